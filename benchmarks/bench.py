@@ -15,14 +15,14 @@ from harnet.classifiers.base import Classifier
 from harnet.compute import Compute
 from harnet.data.windows import Windowing, Windows
 from harnet.features.base import Features
+from harnet.reduction.inputs import Cell, FeatureTable
 from harnet.reduction.problems import Problems
 from harnet.reduction.reducer import Reduced, Reducer
-from harnet.reduction.table import Cell, FeatureTable
-from harnet.study.entrants import Entrant, entrant_of
+from harnet.study.classifier_grid import Entrant, entrant_of
 from harnet.study.fitting import evaluate
 from harnet.study.plan import Plan, Study
+from harnet.study.preparation import feature_table
 from harnet.study.runner import CellMaker
-from harnet.study.tables import feature_table
 
 Arrays = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 

@@ -48,7 +48,7 @@ def generate(path: Path, samples: int) -> None:
 def measure(path: Path) -> dict[str, float]:
     """Read the table into an empty cache and extract its features. Imports are not timed."""
     os.environ["HARNET_CACHE"] = str(path.parent / "cache")
-    from harnet.data.table import read_table
+    from harnet.data.table.reader import read_table
     from harnet.data.windows import Windowing
     from harnet.features.standard import StandardFeatures
 

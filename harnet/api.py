@@ -23,7 +23,7 @@ from harnet.terminal import print_notices
 
 if TYPE_CHECKING:
     from harnet.deploy.model import Model
-    from harnet.study.entrants import Entrant
+    from harnet.study.classifier_grid import Entrant
 
 #: A name, a name with changed settings such as ``("svm", {"c": 4})``, or the object itself.
 Choice = str | tuple[str, Mapping[str, Any]] | object
@@ -171,7 +171,7 @@ def _component(group: str, choice: Choice) -> Any:
 
 
 def _entrants(choices: Any) -> list[Entrant]:
-    from harnet.study.entrants import entrant_of, expand
+    from harnet.study.classifier_grid import entrant_of, expand
 
     if _named(choices) or hasattr(choices, "fit"):
         choices = [choices]

@@ -18,7 +18,7 @@ from sklearn.svm import SVC
 import harnet
 from benchmarks.bench import Bench
 from benchmarks.job import Job
-from harnet.study.entrants import entrant_of
+from harnet.study.classifier_grid import entrant_of
 from harnet.study.runner import run_study
 
 CLASSIFIERS = ("nb", "gmm1", "knn", "svm")

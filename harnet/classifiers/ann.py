@@ -9,13 +9,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from harnet.classifiers import optimisers
 from harnet.classifiers.base import FAILED, NOT_CONVERGED, REJECTED, Classifier
-from harnet.classifiers.class_tiles import value_range
-from harnet.classifiers.network import LOSSES, Network, Rows
-from harnet.classifiers.pieces import by_rows, piece_bytes
 from harnet.errors import HarnetError, check_choice, check_number
-from harnet.kernels.backprop import ACTIVATIONS
+from harnet.ops.backprop import optimisers
+from harnet.ops.backprop.cpu import ACTIVATIONS
+from harnet.ops.backprop.tensor import LOSSES, Network, Rows
+from harnet.ops.chunking import by_rows, piece_bytes
+from harnet.ops.class_tiles import value_range
 from harnet.reduction.problems import Problems
 
 FULL_BATCH: dict[str, type[optimisers.Optimiser]] = {

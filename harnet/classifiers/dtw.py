@@ -6,10 +6,10 @@ import torch
 from torch import Tensor
 
 from harnet.classifiers.base import Classifier
-from harnet.classifiers.references import as_shares, real_rows
-from harnet.classifiers.warping import nearest_sequence, pair_bytes, warping_distances
 from harnet.compute import widest_float
 from harnet.errors import check_number
+from harnet.ops.references import as_shares, real_rows
+from harnet.ops.warping.tensor import nearest_sequence, pair_bytes, warping_distances
 from harnet.reduction.problems import Problems
 
 

@@ -8,8 +8,8 @@ from typing import Self
 from torch import Tensor
 
 from harnet.classifiers.base import Classifier
-from harnet.classifiers.references import as_shares
 from harnet.errors import check_number
+from harnet.ops.references import as_shares
 
 
 class Ensemble(Classifier):

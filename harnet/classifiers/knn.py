@@ -9,7 +9,8 @@ import torch
 from torch import Tensor
 
 from harnet.classifiers.base import Classifier
-from harnet.classifiers.neighbours import (
+from harnet.errors import check_choice, check_number
+from harnet.ops.neighbours.tensor import (
     ANGULAR_METRICS,
     FITTED_METRICS,
     METRICS,
@@ -19,8 +20,7 @@ from harnet.classifiers.neighbours import (
     nearest,
     whiten,
 )
-from harnet.classifiers.references import as_shares, real_rows
-from harnet.errors import check_choice, check_number
+from harnet.ops.references import as_shares, real_rows
 from harnet.reduction.problems import Problems
 
 #: The power of the inverse distance that each weighting takes.

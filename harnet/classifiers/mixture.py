@@ -7,14 +7,15 @@ from collections.abc import Generator, Iterator
 import torch
 from torch import Tensor
 
-from harnet.classifiers import em, gaussian
 from harnet.classifiers.base import NOT_CONVERGED
-from harnet.classifiers.class_tiles import ClassTiles, tile_by_class
 from harnet.classifiers.discriminant import GaussianClassifier
-from harnet.classifiers.pieces import piece_bytes, slices
 from harnet.errors import check_choice, check_number
-from harnet.kernels.em import log_densities
-from harnet.kernels.threads import run_slices
+from harnet.ops import gaussian
+from harnet.ops.chunking import piece_bytes, slices
+from harnet.ops.class_tiles import ClassTiles, tile_by_class
+from harnet.ops.em import tensor as em
+from harnet.ops.em.cpu import log_densities
+from harnet.ops.threads import run_slices
 from harnet.reduction.problems import Problems
 
 #: The most rows that one thread scores at a time.

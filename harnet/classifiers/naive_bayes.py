@@ -7,14 +7,14 @@ import math
 import torch
 from torch import Tensor
 
-from harnet.classifiers import gaussian
 from harnet.classifiers.base import Classifier
-from harnet.classifiers.class_tiles import value_range
 from harnet.classifiers.discriminant import Discriminant
-from harnet.classifiers.pieces import by_cells, by_rows, piece_bytes
 from harnet.errors import check_choice, check_number
-from harnet.kernels import density
-from harnet.kernels.threads import run_tasks
+from harnet.ops import gaussian
+from harnet.ops.chunking import by_cells, by_rows, piece_bytes
+from harnet.ops.class_tiles import value_range
+from harnet.ops.density import cpu as density
+from harnet.ops.threads import run_tasks
 from harnet.reduction.problems import Problems
 
 #: The width at which a kernel has unit variance, and its area at width and height 1.

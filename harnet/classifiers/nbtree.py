@@ -11,11 +11,11 @@ from torch import Tensor
 
 from harnet.classifiers.tree_model import SortedCell, Tree, TreeModel, host_rows
 from harnet.errors import check_number
-from harnet.kernels.discretise import MdlTables, discretise, mdl_tables
-from harnet.kernels.nbtree import FOLDS, Workspace, add_likelihoods, choose_cut, tally_bins
-from harnet.kernels.threads import run_tasks
-from harnet.kernels.tree_cuts import threshold_at
-from harnet.kernels.tree_growth import LEAF, Nodes, reach
+from harnet.ops.threads import run_tasks
+from harnet.ops.trees.cuts import threshold_at
+from harnet.ops.trees.discretise import MdlTables, discretise, mdl_tables
+from harnet.ops.trees.growth import LEAF, Nodes, reach
+from harnet.ops.trees.nbtree import FOLDS, Workspace, add_likelihoods, choose_cut, tally_bins
 from harnet.reduction.problems import Problems
 
 

@@ -10,12 +10,12 @@ import torch
 from torch import Tensor
 
 from harnet.classifiers.base import FAILED, Classifier
-from harnet.classifiers.gaussian import IMPOSSIBLE, pool
 from harnet.classifiers.inner_folds import UNUSED, deal_folds
-from harnet.classifiers.pieces import by_cells, by_rows, piece_bytes, slices
-from harnet.classifiers.references import before, chosen_first, take_rows
-from harnet.classifiers.shrinkage import FLOOR, discriminant, group_sums, lower_scatter, pool_blocks
 from harnet.errors import HarnetError, check_number
+from harnet.ops.chunking import by_cells, by_rows, piece_bytes, slices
+from harnet.ops.gaussian import IMPOSSIBLE, pool
+from harnet.ops.references import before, chosen_first, take_rows
+from harnet.ops.shrinkage import FLOOR, discriminant, group_sums, lower_scatter, pool_blocks
 from harnet.reduction.problems import Problems
 
 #: A covariance of this width takes 1 GB, and a fit holds several.

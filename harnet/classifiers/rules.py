@@ -15,7 +15,7 @@ from harnet.classifiers.base import FAILED
 from harnet.classifiers.rule_trees import BRANCHES, MAJORITY, SETTING, read_tree
 from harnet.classifiers.tree_model import Tree, TreeModel, host_rows, training_rows
 from harnet.errors import HarnetError, check_choice, unknown_name
-from harnet.kernels.tree_growth import LEAF, Nodes, reach
+from harnet.ops.trees.growth import LEAF, Nodes, reach
 from harnet.reduction.problems import Problems
 
 NO_DIVISOR = -1

@@ -5,9 +5,9 @@ from __future__ import annotations
 from torch import Tensor
 
 from harnet.classifiers.base import NOT_CONVERGED, Classifier
-from harnet.classifiers.machines import Machines, Recipe, class_scores, decision_values, fit_machines
-from harnet.classifiers.pieces import by_rows, piece_bytes
 from harnet.errors import HarnetError, check_choice, check_number
+from harnet.ops.chunking import by_rows, piece_bytes
+from harnet.ops.smo.pairs import Machines, Recipe, class_scores, decision_values, fit_machines
 from harnet.reduction.problems import Problems
 
 KERNELS = ("rbf", "linear", "polynomial", "normalised_polynomial")

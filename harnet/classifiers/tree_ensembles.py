@@ -9,9 +9,9 @@ from torch import Tensor
 from harnet.classifiers.ensemble import Ensemble
 from harnet.classifiers.tree_model import SortedCell, Tree, TreeModel, check_max_splits
 from harnet.errors import check_number
-from harnet.kernels.threads import run_tasks
-from harnet.kernels.tree_cuts import ENTROPY, GINI, MAX_TOTAL_WEIGHT
-from harnet.kernels.tree_growth import reach
+from harnet.ops.threads import run_tasks
+from harnet.ops.trees.cuts import ENTROPY, GINI, MAX_TOTAL_WEIGHT
+from harnet.ops.trees.growth import reach
 from harnet.reduction.problems import Problems
 
 #: Keeps a tree's vote finite when it is perfect, and positive when it is no better than chance.

@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from harnet.classifiers.base import Classifier
-from harnet.classifiers.references import as_shares
 from harnet.errors import check_number
-from harnet.kernels.threads import run_tasks
-from harnet.kernels.tree_cuts import Sample, nlogn_table
-from harnet.kernels.tree_growth import LEAF, Nodes, grow, sum_leaves
+from harnet.ops.references import as_shares
+from harnet.ops.threads import run_tasks
+from harnet.ops.trees.cuts import Sample, nlogn_table
+from harnet.ops.trees.growth import LEAF, Nodes, grow, sum_leaves
 from harnet.reduction.problems import Problems
 
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from harnet.classifiers.tree_model import SortedCell, Tree, TreeModel, check_max_splits
 from harnet.errors import check_choice, check_number
-from harnet.kernels.tree_cuts import ENTROPY, GAIN_RATIO, GINI, TWOING
-from harnet.kernels.tree_growth import LEAF, Nodes
-from harnet.kernels.tree_pruning import collapse, prune, reachable
+from harnet.ops.trees.cuts import ENTROPY, GAIN_RATIO, GINI, TWOING
+from harnet.ops.trees.growth import LEAF, Nodes
+from harnet.ops.trees.pruning import collapse, prune, reachable
 
 CRITERIA = {"gini": GINI, "deviance": ENTROPY, "twoing": TWOING}
 

@@ -29,7 +29,7 @@ def study_of(config: Mapping[str, Any], dataset: Dataset | None = None) -> Study
     dataset = dataset or dataset_of(config)
     sensors.select(dataset.channels)
 
-    from harnet.study.entrants import expand
+    from harnet.study.classifier_grid import expand
     from harnet.study.plan import Study
 
     return Study(
@@ -48,7 +48,7 @@ def study_of(config: Mapping[str, Any], dataset: Dataset | None = None) -> Study
 
 
 def inspect_command(config: Mapping[str, Any], out: Path) -> None:
-    from harnet.data.inspection import inspect_data
+    from harnet.report.inspection import inspect_data
 
     window = catalog.build(config["window"], "window")
     inspect_data(dataset_of(config), window, out)

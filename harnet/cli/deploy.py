@@ -29,7 +29,7 @@ def train_command(config: dict[str, Any], out: Path) -> None:
 
     from harnet.deploy.storage import FILE_NAME, encode
     from harnet.deploy.training import evaluate_unknown, train
-    from harnet.study.entrants import expand
+    from harnet.study.classifier_grid import expand
 
     entrants = [e for method, own in (config.get("classifier") or {}).items() for e in expand(method, own)]
     if len(entrants) != 1:

@@ -11,13 +11,13 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from harnet.data.assembly import Assembly
-from harnet.data.columns import find_layout
 from harnet.data.dataset import Channel, Dataset
-from harnet.data.findings import Findings
-from harnet.data.formats import frame_table
-from harnet.data.options import TableOptions
-from harnet.data.patterns import PathFacts
+from harnet.data.table.assembly import Assembly
+from harnet.data.table.files.formats import frame_table
+from harnet.data.table.findings import Findings
+from harnet.data.table.meaning.columns import find_layout
+from harnet.data.table.meaning.patterns import PathFacts
+from harnet.data.table.options import TableOptions
 from harnet.errors import HarnetError
 
 FILE_SETTINGS = (

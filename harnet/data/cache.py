@@ -92,7 +92,7 @@ def _fingerprint(paths: Sequence[str], identity: str) -> str:
     """A hash that changes with the sources, the settings or the code of the readers."""
     stamps = _stamps(paths)
     digest = xxhash.xxh3_128(repr((identity, paths, stamps)).encode())
-    contents = sorted(Path(__file__).parent.glob("*.py"))
+    contents = sorted(Path(__file__).parent.rglob("*.py"))
     # A small file can be read and rewritten within one tick of the file system's clock.
     if sum(stamp[0] for stamp in stamps.values()) <= SMALL_SOURCE_BYTES:
         contents += map(Path, stamps)

@@ -11,11 +11,11 @@ import numpy as np
 import polars as pl
 
 from harnet.data.dataset import Dataset
-from harnet.data.findings import Findings
-from harnet.data.formats import Opener, frame_table
-from harnet.data.options import TableOptions
-from harnet.data.sources import PathLike, Source
-from harnet.data.table import read_files
+from harnet.data.table.files.formats import Opener, frame_table
+from harnet.data.table.files.sources import PathLike, Source
+from harnet.data.table.findings import Findings
+from harnet.data.table.options import TableOptions
+from harnet.data.table.reader import read_files
 from harnet.errors import HarnetError, check_choice
 
 WARD_SITES = ("left_wrist", "right_wrist", "waist", "left_ankle", "right_ankle")

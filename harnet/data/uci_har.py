@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from harnet.data.cache import cached_dataset
-from harnet.data.cells import read_numbers
-from harnet.data.channels import make_channel
 from harnet.data.dataset import Dataset, Notice, Recording
-from harnet.data.findings import Findings, some
-from harnet.data.formats import open_tables
-from harnet.data.options import TableOptions
 from harnet.data.physical import GRAVITY, STANDARD, quantity
-from harnet.data.sources import PathLike, Source, files_on_disk, matching, unpacked
+from harnet.data.table.files.formats import open_tables
+from harnet.data.table.files.raw_table import read_numbers
+from harnet.data.table.files.sources import PathLike, Source, files_on_disk, matching, unpacked
+from harnet.data.table.findings import Findings, some
+from harnet.data.table.meaning.channels import make_channel
+from harnet.data.table.options import TableOptions
 from harnet.errors import HarnetError
 
 RATE = 50.0

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from harnet.data.channels import DEFAULT_UNIT
 from harnet.data.dataset import UNLABELLED, Channel, Dataset, Notice, Recording
 from harnet.data.physical import FACTORS, conversion, quantity, unit_named
+from harnet.data.table.meaning.channels import DEFAULT_UNIT
 from harnet.errors import HarnetError
 from harnet.text import listing
 

@@ -167,7 +167,7 @@ class Model:
 
     def _read(self, data: Dataset | str | os.PathLike[str] | np.ndarray, table: dict[str, Any]) -> Dataset:
         if isinstance(data, str | os.PathLike):
-            from harnet.data.table import read_table
+            from harnet.data.table.reader import read_table
 
             used = [channel for channel in self.columns if channel in self.channels] or self.channels
             return read_table(

@@ -10,10 +10,10 @@ import numpy as np
 import polars as pl
 
 from harnet.data.dataset import Notice
-from harnet.data.signal_plots import draw_bouts, saved_figure, short
 from harnet.data.windows import Windows, run_edges
 from harnet.errors import check_number
 from harnet.files import write_csv
+from harnet.report.signal_plots import draw_bouts, saved_figure, short
 
 PLOTTED_RECORDINGS = 8
 TIME_DECIMALS = 6

@@ -21,9 +21,9 @@ from harnet.features.base import FeatureSet
 from harnet.reduction.base import Reduction, Transform
 from harnet.reduction.reducer import fit_on_all
 from harnet.study.identity import describe
+from harnet.study.preparation import feature_table
 from harnet.study.seeds import derive_seed
 from harnet.study.sensors import Sensors
-from harnet.study.tables import feature_table
 
 UNKNOWN_FOLDS = 4
 

@@ -13,7 +13,7 @@ from harnet.features.base import FeatureSet, Layout
 from harnet.features.sensors import channel_names
 from harnet.features.spectra import EMPTY, dft_magnitudes, largest, local_maxima
 from harnet.features.statistics import FLAT, centre, covariance_at, shape_moments, widen
-from harnet.kernels.features import PEAKS, summarise_signals
+from harnet.ops.window_statistics.cpu import PEAKS, summarise_signals
 
 LAGS = 11
 #: The kernel's DFT is direct, so beyond this length the tensor version's FFT is faster.

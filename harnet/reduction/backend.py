@@ -8,8 +8,8 @@ import torch
 from torch import Tensor
 
 from harnet.compute import Compute
-from harnet.kernels import matrices
-from harnet.kernels.threads import Result
+from harnet.ops.matrices import cpu as matrices
+from harnet.ops.threads import Result
 
 Projection = Callable[[Tensor], Tensor]
 

@@ -11,8 +11,8 @@ from lightning.pytorch import LightningModule
 from torch import Tensor
 
 from harnet.compute import Compute
+from harnet.reduction.inputs import Cell, FeatureTable
 from harnet.reduction.moments import Moments
-from harnet.reduction.table import Cell, FeatureTable
 
 #: Scaled test rows are held within this, so that a wild outlier cannot overflow a classifier.
 FARTHEST = 1e6

@@ -15,7 +15,7 @@ from torch import Tensor
 
 from harnet.compute import Compute, widest_float
 from harnet.reduction.backend import TensorBackend, backend_for
-from harnet.reduction.table import FeatureTable, Rows
+from harnet.reduction.inputs import FeatureTable, Rows
 
 #: A range this small beside the values is rounding, and the feature counts as constant.
 CONSTANT = 4 * torch.finfo(torch.float32).eps

@@ -13,8 +13,8 @@ from harnet.errors import HarnetError
 from harnet.reduction.backend import backend_for
 from harnet.reduction.base import Reduction, Transform, columns_of
 from harnet.reduction.eigen import Product, all_eigenpairs, leading_eigenpairs
+from harnet.reduction.inputs import Cell, FeatureTable
 from harnet.reduction.moments import Moments
-from harnet.reduction.table import Cell, FeatureTable
 
 #: A component with less than this share of the first one's variance is rounding noise.
 NOISE = 1e-7

@@ -14,9 +14,9 @@ from torch import Tensor
 from harnet.compute import Compute
 from harnet.reduction.backend import Projection, TensorBackend, backend_for
 from harnet.reduction.base import Reduction, Transform
+from harnet.reduction.inputs import Cell, FeatureTable, Rows
 from harnet.reduction.moments import SplitMoments
 from harnet.reduction.problems import Problems
-from harnet.reduction.table import Cell, FeatureTable, Rows
 
 #: Rows are scaled and projected in pieces of this size, which stay in a CPU's cache.
 PIECE_BYTES = 2**22

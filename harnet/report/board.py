@@ -24,7 +24,7 @@ from harnet.report.analysis import first_of_each
 from harnet.report.answer import MARGIN, answer, families
 from harnet.report.comparisons import Comparison, Configuration, compare
 from harnet.report.folders import replace_files
-from harnet.report.table import as_markdown
+from harnet.report.text_table import as_markdown
 from harnet.report.wording import plain, slug
 from harnet.study.results import Results
 from harnet.text import counted

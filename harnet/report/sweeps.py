@@ -9,9 +9,9 @@ import numpy as np
 
 from harnet.report import analysis
 from harnet.report.analysis import fullest_subset, grouped, leading_models
+from harnet.report.comparison_tables import UNRANKED, score, shaded
 from harnet.report.comparisons import Comparison, Configuration, as_words
-from harnet.report.table import Entry, Row, Table
-from harnet.report.tables import UNRANKED, score, shaded
+from harnet.report.text_table import Entry, Row, Table
 from harnet.report.wording import ABSENT, SIMULATED, duration, percent, span
 
 TITLES = {

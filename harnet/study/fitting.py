@@ -16,7 +16,7 @@ from harnet.classifiers.base import FAILED, REJECTED
 from harnet.compute import Compute
 from harnet.errors import HarnetError
 from harnet.reduction.reducer import Reduced
-from harnet.study.entrants import Entrant
+from harnet.study.classifier_grid import Entrant
 
 OUT_OF_MEMORY_WORDS = ("out of memory", "can't allocate memory", "not enough memory")
 #: Stored training curves are cut off after this many steps.

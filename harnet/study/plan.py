@@ -14,7 +14,7 @@ from harnet.data.windows import Windowing
 from harnet.errors import HarnetError, check_number
 from harnet.features.base import FeatureSet
 from harnet.reduction.base import Reduction
-from harnet.study.entrants import Entrant, families
+from harnet.study.classifier_grid import Entrant, families
 from harnet.study.schemes import Scheme, Split
 from harnet.study.sensors import Sensors, Subset
 from harnet.text import counted

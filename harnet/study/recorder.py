@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from harnet.classifiers.base import FAILED
-from harnet.reduction.table import FeatureTable
-from harnet.study.entrants import Entrant
+from harnet.reduction.inputs import FeatureTable
+from harnet.study.classifier_grid import Entrant
 from harnet.study.fitting import Outcome
 from harnet.study.plan import Plan, Task
 from harnet.study.results import SCORES

@@ -15,16 +15,16 @@ from harnet.compute import Compute
 from harnet.errors import HarnetError
 from harnet.features.base import Features
 from harnet.files import write_text
+from harnet.reduction.inputs import Cell, Rows
 from harnet.reduction.problems import Problems
 from harnet.reduction.reducer import Reduced, Reducer
-from harnet.reduction.table import Cell, Rows
 from harnet.study.fitting import evaluate, is_out_of_memory, one_cell_too_large, release_memory
 from harnet.study.identity import check_folder, claim_folder, manifest_of
 from harnet.study.plan import Plan, Task
+from harnet.study.preparation import feature_table, project, standardise_subjects
 from harnet.study.recorder import Recorder
 from harnet.study.seeds import derive_seed
 from harnet.study.store import read_projection, write_projection
-from harnet.study.tables import feature_table, project, standardise_subjects
 from harnet.study.trainer import run_batch
 
 #: Of ``compute.memory_gb``. The rest is for the reduction's matrices and for copies of chunks.

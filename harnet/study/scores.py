@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 from torchmetrics.functional.classification import multiclass_stat_scores
 
-from harnet.reduction.table import FeatureTable
+from harnet.reduction.inputs import FeatureTable
 
 
 @dataclass(frozen=True, eq=False)

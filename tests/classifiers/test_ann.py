@@ -7,13 +7,13 @@ import pytest
 import torch
 from scipy.optimize import minimize
 
-from harnet.classifiers import optimisers
 from harnet.classifiers.ann import NeuralNetwork
 from harnet.classifiers.base import REJECTED
-from harnet.classifiers.curvature import gauss_newton
-from harnet.classifiers.network import LOSSES, Network, Rows
 from harnet.compute import Compute
 from harnet.errors import HarnetError
+from harnet.ops.backprop import optimisers
+from harnet.ops.backprop.curvature import gauss_newton
+from harnet.ops.backprop.tensor import LOSSES, Network, Rows
 from tests.devices import OpCounter, default_device_meta
 from tests.problems import blobs
 

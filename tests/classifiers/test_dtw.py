@@ -10,9 +10,9 @@ from dtaidistance import dtw
 from scipy.spatial.distance import cdist
 
 from harnet.classifiers.dtw import WarpedNearestMean, WarpedNearestNeighbour
-from harnet.classifiers.warping import nearest_sequence, warping_distances, warping_path
 from harnet.compute import Compute
 from harnet.errors import HarnetError
+from harnet.ops.warping.tensor import nearest_sequence, warping_distances, warping_path
 from tests.problems import blobs, rows_of
 
 PATHS = [Compute(), Compute(kernels="torch")]

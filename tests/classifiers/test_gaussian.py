@@ -11,13 +11,13 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.naive_bayes import GaussianNB
 from sklearn.neighbors import NearestCentroid
 
-from harnet.classifiers.class_tiles import TILE_ROWS, tile_by_class
 from harnet.classifiers.discriminant import KINDS, Discriminant, NearestMean
 from harnet.classifiers.dissimilarity import DissimilarityClassifier
 from harnet.classifiers.mixture import GaussianMixture
 from harnet.classifiers.naive_bayes import GaussianNaiveBayes
 from harnet.compute import Compute
 from harnet.errors import HarnetError
+from harnet.ops.class_tiles import TILE_ROWS, tile_by_class
 from tests.problems import blobs, rows_of
 
 

@@ -11,9 +11,9 @@ from scipy.stats import rankdata
 from sklearn.neighbors import KNeighborsClassifier
 
 from harnet.classifiers.knn import TIES, WEIGHTINGS, KNearestNeighbours
-from harnet.classifiers.neighbours import METRICS
 from harnet.compute import Compute
 from harnet.errors import HarnetError
+from harnet.ops.neighbours.tensor import METRICS
 from harnet.reduction.problems import Problems
 from tests.devices import default_device_meta
 from tests.problems import blobs, rows_of

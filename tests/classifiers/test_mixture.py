@@ -7,11 +7,11 @@ import pytest
 import torch
 from sklearn import mixture
 
-from harnet.classifiers import em
-from harnet.classifiers.class_tiles import tile_by_class
 from harnet.classifiers.mixture import GaussianMixture
 from harnet.compute import Compute
 from harnet.errors import HarnetError
+from harnet.ops.class_tiles import tile_by_class
+from harnet.ops.em import tensor as em
 from tests.problems import blobs, rows_of
 
 both_paths = pytest.mark.parametrize("compute", [Compute(), Compute(kernels="torch")], ids=["numba", "torch"])

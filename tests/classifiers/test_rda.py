@@ -8,9 +8,10 @@ import torch
 from scipy.special import log_softmax
 
 import harnet
-from harnet.classifiers import rda, shrinkage
+from harnet.classifiers import rda
 from harnet.classifiers.rda import RegularisedDiscriminant
 from harnet.errors import HarnetError
+from harnet.ops import shrinkage
 from tests.problems import blobs, rows_of
 
 

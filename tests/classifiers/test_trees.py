@@ -11,8 +11,8 @@ from harnet.classifiers.tree_ensembles import Forest
 from harnet.classifiers.tree_model import SortedCell
 from harnet.classifiers.trees import C45, Cart
 from harnet.errors import HarnetError
-from harnet.kernels.discretise import mdl_tables
-from harnet.kernels.nbtree import Workspace, count_errors
+from harnet.ops.trees.discretise import mdl_tables
+from harnet.ops.trees.nbtree import Workspace, count_errors
 from tests.problems import blobs, rows_of
 
 DISCRETE_BAYES = (

@@ -220,7 +220,7 @@ def test_every_experiment_states_its_size(experiment, capsys):
 
 
 def test_the_heterogeneous_study_has_293_settings_and_nine_searches():
-    from harnet.study.entrants import families
+    from harnet.study.classifier_grid import families
 
     entrants = study_of(
         Request.parse("config", []).resolve(["experiment=heterogeneous", "data=demo"])

@@ -7,8 +7,8 @@ from matplotlib.image import imread
 from rich.console import Console
 
 from harnet.data.dataset import Notice
-from harnet.data.inspection import inspect_data
 from harnet.data.windows import Windowing
+from harnet.report.inspection import inspect_data
 from tests.datasets import CHANNELS, dataset, recording
 
 

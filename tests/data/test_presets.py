@@ -10,8 +10,8 @@ import pytest
 import yaml
 from scipy.io import savemat
 
-from harnet.data.options import TableOptions
-from harnet.data.table import read_table
+from harnet.data.table.options import TableOptions
+from harnet.data.table.reader import read_table
 from harnet.errors import HarnetError
 from tests.data.tables import GRAVITY, SIGNAL, joined, labels, lengths, names, said, timed, write
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from harnet.data import sources
-from harnet.data.table import read_table
+from harnet.data.table.files import sources
+from harnet.data.table.reader import read_table
 from harnet.errors import HarnetError
 from tests.data.tables import SIGNAL, joined, labels, lengths, said, timed, write
 

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 import numpy as np
 import pytest
 
-from harnet.data.table import read_table
+from harnet.data.table.reader import read_table
 from harnet.errors import HarnetError
 from tests.data.tables import GRAVITY, SIGNAL, joined, labels, lengths, names, said, timed, write
 

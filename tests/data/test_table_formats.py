@@ -14,8 +14,8 @@ import polars as pl
 import pytest
 import xlsxwriter
 
-from harnet.data import sources
-from harnet.data.table import read_table
+from harnet.data.table.files import sources
+from harnet.data.table.reader import read_table
 from harnet.errors import HarnetError
 from tests.data.tables import SIGNAL, joined, labels, lengths, names, said, timed, write
 

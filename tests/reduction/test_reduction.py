@@ -11,8 +11,8 @@ import harnet
 from harnet import Compute, HarnetError
 from harnet.reduction.backend import NativeBackend
 from harnet.reduction.eigen import leading_eigenpairs
+from harnet.reduction.inputs import Cell, FeatureTable, Rows
 from harnet.reduction.reducer import Reducer
-from harnet.reduction.table import Cell, FeatureTable, Rows
 from tests.devices import OpCounter, default_device_meta, gpu_or_none
 
 KERNELS = ["auto", "torch"]

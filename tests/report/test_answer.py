@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from harnet.report import analysis, sweeps, tables
+from harnet.report import analysis, sweeps
+from harnet.report import comparison_tables as tables
 from harnet.report.answer import answer, caveats, families, faults
 from harnet.report.comparisons import compare
 from harnet.study.results import load_results

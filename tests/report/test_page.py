@@ -15,8 +15,8 @@ from rich.console import Console
 from harnet.errors import HarnetError
 from harnet.report.folders import LISTING, replace_files
 from harnet.report.page import write_report
-from harnet.report.table import as_latex
 from harnet.report.terminal import print_results
+from harnet.report.text_table import as_latex
 from harnet.report.wording import percent, plain
 from harnet.study.results import load_results
 from tests.report.studies import AWKWARD, add_projection, results_of, unit_combinations, write_run

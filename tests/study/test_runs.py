@@ -23,11 +23,11 @@ from harnet import Compute, HarnetError, Windowing
 from harnet.classifiers.naive_bayes import GaussianNaiveBayes
 from harnet.reduction.datamodule import ProblemsDataModule
 from harnet.reduction.forward import ForwardSelection
+from harnet.reduction.inputs import FeatureTable
 from harnet.reduction.reducer import Reducer
-from harnet.reduction.table import FeatureTable
 from harnet.study import recorder
+from harnet.study.preparation import standardise_subjects
 from harnet.study.scores import score_predictions
-from harnet.study.tables import standardise_subjects
 from tests.problems import blobs
 
 STUDY = {"classifiers": ["nb", "gmm2", ("knn", {"k": [1, 5]})], "sensors": "single_units", "progress": False}

@@ -1,0 +1,1 @@
+"""What each maker's export needs, or its native format."""

@@ -1,0 +1,1 @@
+"""Bytes to cells: sources, decoding, delimited text, workbooks and the header."""

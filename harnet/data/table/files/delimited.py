@@ -1,0 +1,137 @@
+"""Splitting delimited text into cells, a block at a time, with every row's line number kept."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from itertools import chain
+
+import numpy as np
+import polars as pl
+
+from harnet.data.devices.exports import refuse_epoch_banner
+from harnet.data.table.files.decoding import MAX_LINE_BYTES, long_line
+from harnet.data.table.files.header import COMMENT, Header, find_header, split_line
+from harnet.data.table.files.raw_table import Chunk, NoSignals, Table
+from harnet.data.table.options import TableOptions
+
+HEAD_LINES = 400
+HEAD_BYTES = 1 << 19
+CELL_LINES = 20  # A quote that stays open for longer than this is a stray one.
+
+
+def text_table(blocks: Iterator[bytes], name: str, options: TableOptions) -> Table:
+    """The table in ``blocks`` of whole UTF-8 lines."""
+    block = next(blocks, b"")
+    head = block.split(b"\n", HEAD_LINES)[:-1]
+    if any(len(line) > MAX_LINE_BYTES for line in head):
+        raise long_line(name)
+    if len(re.findall(rb"[\x01-\x08\x0e-\x19]", block[:2000])) > 4 or block[:200].count(0) > 20:
+        raise NoSignals(f"{name} is not a text table, Parquet file or workbook. Export it as CSV.")
+    enough = max(12, int(np.searchsorted(np.cumsum([len(line) for line in head]), HEAD_BYTES)))
+    lines = [line.decode() for line in head[:enough]]
+    refuse_epoch_banner(name, "\n".join(lines[:12]))
+    header = find_header(_join_quoted(lines, None), name, options)
+    restarts: list[int] = []
+    chunks = _chunks(chain([block.split(b"\n", header.skip)[-1]], blocks), header, restarts)
+    first = next(chunks, None)
+    if first is None:
+        raise NoSignals(f"{name} has no rows of data.")
+    decimal = "," if header.separator == ";" else None
+    return Table(name, header.names, first, chunks, header.banner, restarts=restarts, likely_decimal=decimal)
+
+
+def _chunks(blocks: Iterator[bytes], header: Header, restarts: list[int]) -> Iterator[Chunk]:
+    done = header.skip
+    for block in blocks:
+        lines = np.arange(done + 1, done + 1 + block.count(b"\n"), dtype=np.uint32)
+        done += len(lines)
+        if header.line and header.line.encode() + b"\n" in block:
+            again = np.array([line == header.line for line in block.decode().split("\n")[:-1]])
+            restarts += lines[again].tolist()
+            block = re.sub(rb"(?m)^" + re.escape(header.line.encode()) + rb"$", b"", block)
+        if any(mark in block for mark in (b"#", b"//", b"%")):
+            block = re.sub(rb"(?m)^[ \t]*[#/%].*", _without_comment, block)
+        if header.terminated:
+            block = re.sub(rb";[ \t]*\n", b"\n", block)
+            ends = np.frombuffer(block, np.uint8)
+            ends = ends[(ends == 10) | (ends == ord(";"))] == 10
+            lines, block = lines[np.cumsum(ends) - ends], block.replace(b";", b"\n")
+        if header.separator == " ":
+            block = block.replace(b"\t", b" ")
+            while b"  " in block:
+                block = block.replace(b"  ", b" ")
+            block = block.replace(b"\n ", b"\n").replace(b" \n", b"\n").removeprefix(b" ")
+        if len(lines) and len((chunk := _split(block, lines, header)).lines):
+            yield chunk
+
+
+def _without_comment(line: re.Match[bytes]) -> bytes:
+    return b"" if COMMENT.match(line[0].decode()) else line[0]
+
+
+def _split(block: bytes, lines: np.ndarray, header: Header) -> Chunk:
+    """One row a line, blank ones left out. A row with cells beyond the last column is one wider than it."""
+    separator, width = header.separator, header.width
+    schema = {str(index): pl.String for index in range(width + 1)}
+    data = np.frombuffer(block, np.uint8)
+    marks = np.flatnonzero((data == ord(separator)) | (data == 10))
+    quotes = np.flatnonzero(data == ord('"'))
+    inside = np.searchsorted(quotes, marks) % 2 == 1 if len(quotes) else np.zeros(len(marks), bool)
+    frame = None
+    if not len(quotes) or _quotes_are_tidy(data, quotes, marks[inside], separator):
+        widths = np.diff(np.flatnonzero(data[marks[~inside]] == 10), prepend=-1)
+        titled = separator.join(schema).encode() + b"\n" + block
+        frame = pl.read_csv(titled, separator=separator, schema=schema, truncate_ragged_lines=True)
+    if frame is None or frame.height != len(lines):
+        rows = [split_line(line, separator) for line in _join_quoted(block.decode().split("\n")[:-1], header)]
+        widths = np.array([len(row) for row in rows])
+        padded = [
+            [cell or None for cell in row[: width + 1]] + [None] * (width + 1 - len(row)) for row in rows
+        ]
+        frame = pl.DataFrame(padded, schema=schema, orient="row")
+
+    def is_empty(column: pl.Series) -> np.ndarray:
+        return (column.str.strip_chars() == "").fill_null(True).to_numpy()
+
+    widths = np.where(is_empty(frame.to_series(width)), np.minimum(widths, width), width + 1)
+    blank = np.flatnonzero(is_empty(frame.to_series(0)))
+    for column in frame.get_columns()[1:]:
+        blank = blank[is_empty(column.gather(blank))] if len(blank) else blank
+    frame = frame.drop(str(width))
+    if len(blank):
+        keep = np.ones(len(lines), bool)
+        keep[blank] = False
+        return Chunk(frame.filter(pl.Series(keep)), lines[keep], widths[keep])
+    return Chunk(frame, lines, widths)
+
+
+def _quotes_are_tidy(data: np.ndarray, quotes: np.ndarray, enclosed: np.ndarray, separator: str) -> bool:
+    """Whether quotes only ever enclose whole cells on one line, which is all that Polars is trusted with."""
+    edges = (ord(separator), 10, ord('"'))
+    return bool(
+        not (data[enclosed] == 10).any()
+        and np.isin(data[quotes[0::2] - 1], edges).all()
+        and np.isin(data[quotes[1::2] + 1], edges).all()
+    )
+
+
+def _join_quoted(lines: list[str], header: Header | None) -> list[str]:
+    """Bring a cell with line breaks onto its first line, leaving blank lines so that numbering holds."""
+    lines = list(lines)
+    unbalanced = [index for index, line in enumerate(lines) if line.count('"') % 2]
+    for first, last in zip(unbalanced, [*unbalanced[1:], None], strict=False):
+        if not lines[first].count('"') % 2:
+            continue
+        if (
+            last is not None
+            and last - first <= CELL_LINES
+            and re.search(r'(^|[,;\t|]) ?"[^"]*$', lines[first])
+        ):
+            joined = " ".join(lines[first : last + 1])
+            fits = header is None or len(split_line(joined, header.separator)) <= header.width + 1
+            if fits and re.match(r'[^"]*(?<![,;\t|])"([,;\t|]|$)', lines[last].replace('""', "")):
+                lines[first : last + 1] = [joined] + [""] * (last - first)
+                continue
+        lines[first] = lines[first].replace('"', "")
+    return lines

@@ -1,0 +1,161 @@
+"""Opening a file as tables, by what it holds rather than by what it is called."""
+
+from __future__ import annotations
+
+import io
+import re
+import zipfile
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import chain
+
+import numpy as np
+import polars as pl
+
+from harnet.data.table.files.decoding import text_blocks
+from harnet.data.table.files.delimited import text_table
+from harnet.data.table.files.raw_table import Chunk, NoSignals, Table, check_width
+from harnet.data.table.files.sources import Source, check_expansion, reading
+from harnet.data.table.findings import Findings
+from harnet.data.table.options import TableOptions
+from harnet.errors import HarnetError, unknown_name
+
+TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".dat", ".data", ".log")
+SUFFIXES = (*TEXT_SUFFIXES, ".parquet", ".pq", ".xlsx", ".xlsm", ".xls", ".ods")
+CHUNK_CELLS = 8_000_000
+MAX_PARQUET_CELLS = 4_000_000_000
+MAX_SHEET_CELLS = 100_000_000
+
+Opener = Callable[[], Table]
+
+
+def open_tables(source: Source, options: TableOptions, findings: Findings) -> list[Opener]:
+    """For each table in the file, a function that opens it."""
+    blocks = source.blocks()
+    head = next(blocks, b"")
+    blocks = chain([head], blocks)
+    if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        _refuse_unused(options, source.name, "separator", "encoding")
+        return _sheets(b"".join(blocks), source.name, options, findings)
+    _refuse_unused(options, source.name, "sheet")
+    if head.startswith(b"PAR1"):
+        _refuse_unused(options, source.name, "separator", "encoding", "header")
+        on_disk = source.path is not None and not source.name.lower().endswith((".gz", ".bz2", ".xz"))
+        content = str(source.path) if on_disk else b"".join(blocks)
+        return [partial(_parquet, content, source.name)]
+    lines = text_blocks(blocks, source.name, options.encoding, findings)
+    return [partial(text_table, lines, source.name, options)]
+
+
+def _refuse_unused(options: TableOptions, name: str, *keys: str) -> None:
+    for key in keys:
+        if getattr(options, key) is not None:
+            raise HarnetError(
+                f"data.{key} does not apply to the format of {name}. Leave it out, or set data.files."
+            )
+
+
+def frame_table(frame: pl.DataFrame | pl.LazyFrame, name: str, named: bool = True) -> Table:
+    """A frame as a table whose rows are numbered from 1."""
+    lazy = frame.lazy()
+    for title, dtype in lazy.collect_schema().items():
+        if isinstance(dtype, pl.Struct):
+            parts = [f"{title}.{field.name}" for field in dtype.fields]
+            if not set(parts) & set(lazy.collect_schema()):
+                lazy = lazy.with_columns(pl.selectors.by_name(title).struct.rename_fields(parts)).unnest(
+                    title
+                )
+    schema = lazy.collect_schema()
+    check_width(name, len(schema))
+    height = lazy.select(pl.len()).collect().item() if len(schema) else 0
+    if not height:
+        raise NoSignals(f"{name} has no rows of data.")
+    if height * len(schema) > MAX_PARQUET_CELLS:
+        raise HarnetError(f"{name} has more than {MAX_PARQUET_CELLS:,} cells, which is the limit. Split it.")
+
+    def plain(index: int, dtype: pl.DataType) -> pl.Expr:
+        if dtype.is_nested() or dtype in (pl.Binary, pl.Object, pl.Null):
+            return pl.repeat(None, pl.len(), dtype=pl.String)
+        return pl.nth(index) if dtype.is_numeric() or dtype.is_temporal() else pl.nth(index).cast(pl.String)
+
+    columns = [plain(index, dtype).alias(str(index)) for index, dtype in enumerate(schema.dtypes())]
+
+    def chunks() -> Iterator[Chunk]:
+        step = max(1, CHUNK_CELLS // len(schema))
+        for start in range(0, height, step):
+            rows = lazy.slice(start, step).collect().select(columns)
+            yield Chunk(rows, np.arange(start + 1, start + 1 + rows.height, dtype=np.uint32))
+
+    others = chunks()
+    named = named and schema.names() != [str(index) for index in range(len(schema))]
+    return Table(name, schema.names() if named else None, next(others), others)
+
+
+def _parquet(content: str | bytes, name: str) -> Table:
+    def failure(error: BaseException) -> HarnetError:
+        return HarnetError(f"Cannot read {name} as Parquet: {error}. Check that it is complete.")
+
+    def guarded(chunks: Iterator[Chunk]) -> Iterator[Chunk]:
+        try:
+            yield from chunks
+        except errors as error:
+            raise failure(error) from error
+
+    errors = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError)
+    try:
+        stored = content if isinstance(content, str) else io.BytesIO(content)
+        table = frame_table(pl.scan_parquet(stored, glob=False, hive_partitioning=False), name)
+    except errors as error:
+        raise failure(error) from error
+    table.others = guarded(table.others)
+    return table
+
+
+def _check_extent(workbook: zipfile.ZipFile, name: str) -> None:
+    """A sheet is loaded as a full rectangle, so one stray cell in a far corner would exhaust the memory."""
+    for member in filter(re.compile(r"xl/worksheets/[^/]+\.xml").fullmatch, workbook.namelist()):
+        with workbook.open(member) as sheet:
+            corner = re.search(
+                r'dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"', sheet.read(4096).decode("latin-1")
+            )
+        if corner:
+            width = sum(26**place * (ord(letter) - 64) for place, letter in enumerate(corner[1][::-1]))
+            if width * int(corner[2]) > MAX_SHEET_CELLS:
+                raise HarnetError(
+                    f"{name} has a sheet that reaches cell {corner[1]}{corner[2]}; the limit is "
+                    f"{MAX_SHEET_CELLS:,} cells. Save the table as CSV."
+                )
+
+
+def _sheets(content: bytes, name: str, options: TableOptions, findings: Findings) -> list[Opener]:
+    """Sheets go through the text reader, which knows about banners and unit rows."""
+    import fastexcel
+
+    if content.startswith(b"PK"):
+        with reading(name), zipfile.ZipFile(io.BytesIO(content)) as archive:
+            check_expansion(name, sum(entry.file_size for entry in archive.infolist()), len(content))
+            _check_extent(archive, name)
+    try:
+        book = fastexcel.read_excel(content)
+        titles = book.sheet_names
+        if options.sheet is not None:
+            numbered = {str(number): title for number, title in enumerate(titles, 1)}
+            chosen = (numbered | {title.casefold(): title for title in titles}).get(
+                str(options.sheet).casefold()
+            )
+            if chosen is None:
+                raise unknown_name(f"sheet (data.sheet) of {name}", options.sheet, titles)
+            titles = [chosen]
+        sheets = [book.load_sheet(title, header_row=None, skip_rows=0, dtypes="string") for title in titles]
+        frames = {sheet.name: sheet.to_polars() for sheet in sheets if sheet.height and sheet.width}
+    except fastexcel.FastExcelError as error:
+        raise HarnetError(f"Cannot read {name} as a workbook: {str(error).splitlines()[0]}.") from error
+
+    def open_sheet(title: str) -> Table:
+        shown = f"{name}/{title}" if len(frames) > 1 else name
+        text = frames[title].write_csv(include_header=False, separator="\t").encode() if frames else b""
+        table = text_table(text_blocks(iter([text]), shown, "utf-8", findings), shown, options)
+        table.sheet = title
+        return table
+
+    return [partial(open_sheet, title) for title in frames or titles[:1]]

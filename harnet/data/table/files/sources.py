@@ -1,0 +1,249 @@
+"""Finding the files behind a path: folders, globs, archives at any nesting, and compressed files."""
+
+from __future__ import annotations
+
+import bz2
+import glob
+import gzip
+import lzma
+import os
+import re
+import tarfile
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from functools import partial
+from pathlib import Path, PurePosixPath
+from typing import IO, Any
+
+from harnet.data.table.findings import Findings
+from harnet.data.table.options import as_list
+from harnet.errors import HarnetError
+
+MAX_FILES = 200_000
+MAX_NESTING = 3
+MAX_EXPANSION = 300
+FREE_EXPANSION_BYTES = 64 << 20
+BLOCK_BYTES = 8 << 20
+
+ARCHIVE = re.compile(r"\.(zip|tar|tgz|tar\.(gz|bz2|xz))$", re.IGNORECASE)
+COMPRESSED = re.compile(r"\.(gz|bz2|xz)$", re.IGNORECASE)
+CLUTTER = re.compile(r"(^|/)(\.[^/.]|~\$|__MACOSX/|meta/(device|time)\.csv|(readme|licen[cs]e)[^/]*$)", re.I)
+DECOMPRESSORS: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+UNREADABLE = (
+    OSError,
+    EOFError,
+    RuntimeError,
+    zipfile.BadZipFile,
+    tarfile.TarError,
+    zlib.error,
+    lzma.LZMAError,
+)
+
+PathLike = str | int | os.PathLike[str]
+
+
+def natural_order(text: str) -> list[tuple[int, str]]:
+    """A sort key that puts ``p2`` before ``p10``."""
+    parts = re.findall(r"([0-9]{1,18})|([^0-9]+)", text.casefold())
+    return [(int(digits) if digits else 10**18, rest) for digits, rest in parts]
+
+
+def check_expansion(name: str, expanded: int, stored: int) -> None:
+    """Refuse what grows far more than recordings ever do."""
+    if expanded > max(FREE_EXPANSION_BYTES, MAX_EXPANSION * stored):
+        raise HarnetError(
+            f"{name} expands to more than {MAX_EXPANSION} times its size, which is the limit. "
+            "If you trust it, unpack it yourself and give the result as data.path."
+        )
+
+
+@contextmanager
+def reading(name: str) -> Iterator[None]:
+    """Turn a failure to open or unpack into the user's error."""
+    try:
+        yield
+    except UNREADABLE as error:
+        raise HarnetError(f"Cannot read {name}: {error}. Check that it is complete and readable.") from error
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file. ``name`` is relative to ``data.path``; ``location`` has the folders above it too."""
+
+    name: str
+    location: str
+    size: int
+    opener: Callable[[], IO[bytes]]
+    path: Path | None = None
+
+    def blocks(self) -> Iterator[bytes]:
+        """The content, decompressed."""
+        with reading(self.name), self.opener() as stored:
+            magic = stored.read(6)
+            stored.seek(0)
+            unpack = next((opener for mark, opener in DECOMPRESSORS.items() if magic.startswith(mark)), None)
+            content = unpack(stored) if unpack else stored
+            total = 0
+            while block := content.read(BLOCK_BYTES):
+                total += len(block)
+                check_expansion(self.name, total, stored.tell())
+                yield block
+
+
+def _open_bytes(path: Path) -> IO[bytes]:
+    return path.open("rb")
+
+
+def file_source(path: Path, name: str | None = None) -> Source:
+    """The source for a file on disk."""
+    with reading(str(path)):
+        size = path.stat().st_size
+    return Source(
+        name or path.name, Path(os.path.abspath(path)).as_posix(), size, partial(_open_bytes, path), path
+    )
+
+
+def _wanted(name: str, suffixes: Sequence[str]) -> bool:
+    plain = COMPRESSED.sub("", name).lower()
+    return not CLUTTER.search(name) and (plain.endswith(tuple(suffixes)) or bool(ARCHIVE.search(name)))
+
+
+def files_on_disk(path: PathLike | Sequence[PathLike], suffixes: Sequence[str]) -> list[Source]:
+    """The files that ``path`` names. Inside a folder, only archives and those with one of ``suffixes``."""
+    found: list[Path] = []
+    roots: list[Path] = []
+    for entry in as_list(path):
+        if entry is None or not str(entry):
+            raise HarnetError("data.path is empty. Give a file, folder, glob or archive.")
+        text = os.path.expanduser(str(entry))
+        literal = os.path.exists(text)
+        matches = [text] if literal else glob.glob(text, recursive=True)
+        if not matches:
+            raise HarnetError(f"Nothing found at data.path={entry}. Give a file, folder, glob or archive.")
+        for match in (Path(os.path.abspath(match)) for match in matches):
+            roots.append(match if match.is_dir() else match.parent)
+            if match.is_dir():
+                found += _walk(match, suffixes)
+            elif literal or _wanted(match.name, suffixes if text.endswith("*") else [""]):
+                found.append(match)
+    root = Path(os.path.commonpath(roots)) if roots else Path()
+    sources = [file_source(file, file.relative_to(root).as_posix()) for file in dict.fromkeys(found)]
+    return sorted(sources, key=lambda source: natural_order(source.name))
+
+
+def _walk(folder: Path, suffixes: Sequence[str]) -> list[Path]:
+    found: list[Path] = []
+    visited: set[str] = set()
+    for parent, folders, names in os.walk(folder, followlinks=True):
+        if (real := os.path.realpath(parent)) in visited:
+            folders.clear()
+            continue
+        visited.add(real)
+        folders[:] = sorted(name for name in folders if not name.startswith("."))
+        files = (Path(parent, name) for name in names)
+        found += [file for file in files if _wanted(file.relative_to(folder).as_posix(), suffixes)]
+        _check_count(str(folder), len(found))
+    return found
+
+
+def _check_count(name: str, count: int) -> None:
+    if count > MAX_FILES:
+        raise HarnetError(
+            f"{name} holds more than {MAX_FILES:,} files, which is the limit. Narrow data.path."
+        )
+
+
+@contextmanager
+def unpacked(files: Sequence[Source], suffixes: Sequence[str], findings: Findings) -> Iterator[list[Source]]:
+    """``files`` with each archive replaced by its members, which can be read until the block ends."""
+
+    def identity(source: Source) -> tuple[str, int]:
+        return PurePosixPath(source.name).name, source.size
+
+    with ExitStack() as stack:
+        sources = [file for file in files if not ARCHIVE.search(file.name)]
+        loose = {identity(source) for source in sources}
+        for file in files:
+            if ARCHIVE.search(file.name):
+                members = _Unpacker(file, suffixes, stack).members(file, f"{file.name}/" * (len(files) > 1))
+                if members and all(identity(member) in loose for member in members):
+                    findings.note("skipped, because its files are also there unpacked.", file.name)
+                else:
+                    sources += members
+        yield sorted(sources, key=lambda source: natural_order(source.name))
+
+
+class _Unpacker:
+    """Opens one archive and those inside it, against one allowance. Members' names never touch the disk."""
+
+    def __init__(self, outermost: Source, suffixes: Sequence[str], stack: ExitStack) -> None:
+        self.outermost = outermost
+        self.suffixes = suffixes
+        self.stack = stack
+        self.expanded = 0
+        self.count = 0
+
+    def members(self, archive: Source, prefix: str, depth: int = 1) -> list[Source]:
+        if depth > MAX_NESTING:
+            raise HarnetError(f"{archive.name} is nested more than {MAX_NESTING} archives deep. Unpack it.")
+        entries = self._zip if archive.name.lower().endswith(".zip") else self._tar
+        sources = []
+        with reading(archive.name):
+            for name, size, opener in entries(archive):
+                member = Source(prefix + name, f"{ARCHIVE.sub('', archive.location)}/{name}", size, opener)
+                nested = ARCHIVE.search(name)
+                sources += self.members(member, f"{member.name}/", depth + 1) if nested else [member]
+        return sources
+
+    def _admit(self, name: str, size: int) -> bool:
+        self.expanded += size
+        self.count += 1
+        check_expansion(self.outermost.name, self.expanded, self.outermost.size)
+        _check_count(self.outermost.name, self.count)
+        return _wanted(name, self.suffixes)
+
+    def _zip(self, archive: Source) -> Iterator[tuple[str, int, Callable[[], IO[bytes]]]]:
+        stored = self.stack.enter_context(archive.opener())
+        # Seeking inside a compressed member would decompress it again for every file it holds.
+        opened = self.stack.enter_context(zipfile.ZipFile(stored if archive.path else self._spool(stored)))
+        for entry in opened.infolist():
+            name = entry.filename.replace("\\", "/")
+            if self._admit(name, entry.file_size) and not entry.is_dir():
+                yield name, entry.file_size, partial(opened.open, entry)
+
+    def _tar(self, archive: Source) -> Iterator[tuple[str, int, Callable[[], IO[bytes]]]]:
+        folder = Path(self.stack.enter_context(tempfile.TemporaryDirectory(prefix="harnet-")))
+        with archive.opener() as stored, tarfile.open(fileobj=stored, mode="r|*") as opened:
+            for entry in opened:
+                name = entry.name.removeprefix("./")
+                if self._admit(name, entry.size) and entry.isfile() and (data := opened.extractfile(entry)):
+                    copy = folder / str(self.count)
+                    with copy.open("wb") as target:
+                        target.writelines(iter(partial(data.read, BLOCK_BYTES), b""))
+                    yield name, entry.size, partial(_open_bytes, copy)
+
+    def _spool(self, stored: IO[bytes]) -> IO[bytes]:
+        copy = self.stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115 (the stack closes it)
+        copy.writelines(iter(partial(stored.read, BLOCK_BYTES), b""))
+        return copy
+
+
+def matching(sources: Sequence[Source], globs: Sequence[str]) -> list[Source]:
+    """The sources whose names end as one of ``globs`` does, apart from those that a ``!glob`` excludes."""
+
+    def fits(source: Source, patterns: list[str]) -> bool:
+        names = (f"/{source.name}".casefold(), COMPRESSED.sub("", f"/{source.name}").casefold())
+        return any(fnmatchcase(name, f"*/{pattern.casefold()}") for name in names for pattern in patterns)
+
+    excluded = [str(pattern)[1:] for pattern in globs if str(pattern).startswith("!")]
+    included = [str(pattern) for pattern in globs if not str(pattern).startswith("!")] or ["*"]
+    return [source for source in sources if fits(source, included) and not fits(source, excluded)]

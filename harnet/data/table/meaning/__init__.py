@@ -1,0 +1,1 @@
+"""Cells to channels, physical units, labels and subjects."""

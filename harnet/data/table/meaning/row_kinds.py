@@ -1,0 +1,54 @@
+"""Columns whose cells say what kind of row each is: whose, from which sensor, or of which channel."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from harnet.data.table.files.raw_table import SAMPLE_ROWS, Table
+from harnet.data.table.meaning import names
+from harnet.data.table.meaning.channels import INERTIAL
+from harnet.errors import HarnetError
+
+
+def is_code(table: Table, column: int) -> bool:
+    """Whether a column has few values for its length, none of them a fraction."""
+    cells, values = table.sample(column), table.numbers(column)
+    return 0 < cells.n_unique() <= max(1, len(cells) / 5) and (values is None or not (values % 1).any())
+
+
+def names_sensors(table: Table, column: int) -> bool:
+    """Whether a column tells sensors apart: it names sites or modalities, or keeps alternating."""
+    if not is_code(table, column):
+        return False
+    cells = table.sample(column)
+    spoken = [names.words(str(value)) for value in cells.unique()]
+    familiar = any(
+        names.modality_in(found) in INERTIAL or (names.site_in(found) and set(found) <= names.SITE_WORDS)
+        for found in spoken
+    )
+    return familiar or 20 * len(cells.rle()) > len(cells) + 20
+
+
+def names_axes(table: Table, column: int) -> bool:
+    """Whether the cells are channels' names, such as ``x`` or ``gyro_z``."""
+    values = table.sample(column).unique() if is_code(table, column) else ()
+    return 2 * sum(bool(names.signal_named(str(value)).axis) for value in values) > len(values)
+
+
+def refuse_interleaved(table: Table, keys: Sequence[int], unused: Sequence[int]) -> None:
+    """Refuse rows that share their time and other ``keys``, and that one ``unused`` column tells apart.
+
+    They would pass for one signal with a coarse clock, at several times its true rate.
+    """
+    frame = table.first.frame.head(SAMPLE_ROWS)
+    titles = [frame.columns[column] for column in keys]
+    if not unused or frame.select(titles).to_struct().rle().len() > 0.7 * frame.height:
+        return
+    for column in unused:
+        if frame.n_unique([*titles, frame.columns[column]]) > 0.98 * frame.height:
+            title = table.title(column)
+            raise HarnetError(
+                f"{table.name} has several rows for each time, which column '{title}' tells apart. Give "
+                f"data.subject={title}, data.sensor={title} or data.recording={title}; or data.sensor=none "
+                "if the rows are one signal."
+            )

@@ -1,0 +1,1 @@
+"""Clocks, dates, repair, and joining sensors on one grid of times."""

@@ -1,0 +1,164 @@
+"""The policy on damage: what is dropped, what is interpolated, and where a recording is cut."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from harnet.data.table.findings import Damage, Findings, some
+from harnet.data.table.streams import Stream
+from harnet.data.table.time.clocks import nominal_rate, typical_step
+
+GAP_SECONDS = 0.1
+GAP_PERIODS = 4.5
+SPARSE = 0.3
+EXTREME_SIZE = 900
+EXTREME_FACTOR = 50
+LONE_SECONDS = 60  # A first or last time this far from the rest is a slip, not a gap.
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Rows of a stream without a gap. ``lap`` counts the times that the clock was set back before them."""
+
+    stream: Stream
+    rows: slice
+    lap: int
+
+    @property
+    def start(self) -> float:
+        """The time of the first row."""
+        return float(self.stream.times[self.rows.start])
+
+    @property
+    def end(self) -> float:
+        """The time of the last row."""
+        return float(self.stream.times[self.rows.stop - 1])
+
+
+def part_sensors(stream: Stream, findings: Findings) -> list[Stream]:
+    """Sensors that share a table but fill different rows of it, as streams of their own."""
+    if not np.isnan(stream.values).any():
+        return [stream]
+    sensors = defaultdict(list)
+    for index, channel in enumerate(stream.channels):
+        sensors[channel.unit, channel.modality].append(index)
+    absent = [np.isnan(stream.values[:, indices]).all(axis=1) for indices in sensors.values()]
+    # A sensor that comes and goes all the time has its own rate; one that is off for a while has a gap.
+    sparse = [
+        rows.mean() > SPARSE and np.count_nonzero(np.diff(rows)) > max(10, (~rows).sum() / 4)
+        for rows in absent
+    ]
+    if len(sensors) == 1 or not any(sparse) or any(rows.all() for rows in absent):
+        return [stream]
+    parts = [
+        stream.with_channels(list(i)).take(~rows) for i, rows in zip(sensors.values(), absent, strict=True)
+    ]
+    for part in parts:
+        step = typical_step(part.times)
+        part.rate = nominal_rate(1 / step) if step > 0 else part.rate
+    rates = some(f"{part.titles[0]} at {part.rate:g} Hz" for part in parts)
+    findings.note(f"the sensors fill different rows, so each is read at its own rate: {rates}.", stream.file)
+    return parts
+
+
+def repair(stream: Stream, max_gap: float | None, findings: Findings) -> None:
+    """Leave only finite values, and times that rise except where the clock was set back."""
+    period = 1 / stream.rate
+    stream.gap = max(GAP_SECONDS, GAP_PERIODS * period) if max_gap is None else max(max_gap, 1.5 * period)
+    stream.gap += 1e-3 * period  # So that a step of exactly max_gap is not left to rounding.
+    _mend_times(stream, findings)
+    stream.origin = float(stream.times[0])
+    _mend_values(stream, findings)
+    _report_extremes(stream, findings)
+
+
+def _mend_times(stream: Stream, findings: Findings) -> None:
+    def drop(kind: Damage, unwanted: np.ndarray) -> None:
+        findings.damage(kind, stream.file, stream.lines[unwanted])
+        stream.drop(unwanted)
+
+    drop(Damage.REPEATED, np.append(False, np.diff(stream.times) == 0))
+    steps = np.diff(stream.times)
+    if len(steps) > 3 and (far := np.abs(steps) > stream.gap).any():
+        # One time far from both its neighbours, which follow each other, is a slip and not a jump.
+        stray = far[:-1] & far[1:] & (steps[:-1] * steps[1:] < 0) & (steps[:-1] + steps[1:] > 0)
+        first, last = (
+            far[edge] and not far[inner] and not 0 < steps[edge] < LONE_SECONDS
+            for edge, inner in ((0, 1), (-1, -2))
+        )
+        drop(Damage.BAD_TIME, np.concatenate([[first], stray, [last]]))
+        steps = np.diff(stream.times)
+    if not (steps < 0).any():
+        return
+    back = np.flatnonzero(steps < 0) + 1
+    # A clock that starts again with each activity is no fault.
+    back = back[(steps[back - 1] >= -stream.gap) | (stream.labels[back] == stream.labels[back - 1])]
+    if len(back):
+        findings.damage(Damage.BACKWARD, stream.file, stream.lines[back], f"by {-steps[back[0] - 1]:.3g} s")
+    overtaken = np.zeros(len(stream), bool)
+    for first, end in pairwise([0, *(np.flatnonzero(steps < -stream.gap) + 1), len(stream)]):
+        times = stream.times[first:end]
+        overtaken[first + 1 : end] = times[1:] <= np.maximum.accumulate(times)[:-1]
+    stream.drop(overtaken)
+
+
+def _mend_values(stream: Stream, findings: Findings) -> None:
+    if np.isfinite(stream.values).all():
+        return
+    rows, channels = np.nonzero(np.isnan(stream.values))
+    if len(rows):
+        findings.damage(Damage.MISSING, stream.file, stream.lines[rows], f"in {stream.titles[channels[0]]}")
+    times = stream.times
+    stretch = np.cumsum(np.append(False, _interruptions(stream)), dtype=np.int32)
+    for values in stream.values.T:
+        holes, known = np.flatnonzero(~np.isfinite(values)), np.flatnonzero(np.isfinite(values))
+        following = np.searchsorted(known, holes)
+        inside = (following > 0) & (following < len(known))
+        holes, before, after = holes[inside], known[following[inside] - 1], known[following[inside]]
+        near = (times[after] - times[before] <= stream.gap) & (stretch[before] == stretch[after])
+        holes, before, after = holes[near], before[near], after[near]
+        share = (times[holes] - times[before]) / (times[after] - times[before])
+        values[holes] = values[before] + share * (values[after] - values[before])
+    stream.drop(~np.isfinite(stream.values).all(axis=1))
+
+
+def _report_extremes(stream: Stream, findings: Findings) -> None:
+    """Values such as -9999, which some loggers write for no reading."""
+    if len(stream) < 50 or (peak := max(stream.values.max(), -stream.values.min())) < EXTREME_SIZE:
+        return
+    usual = np.quantile(np.abs(stream.values[:: len(stream) // 10_000 + 1]).max(axis=1), 0.9)
+    if peak > (limit := max(EXTREME_SIZE, EXTREME_FACTOR * usual)):
+        rows, channels = np.nonzero(np.abs(stream.values) > limit)
+        findings.damage(Damage.EXTREME, stream.file, stream.lines[rows], f"in {stream.titles[channels[0]]}")
+
+
+def _interruptions(stream: Stream) -> np.ndarray:
+    """For each step, whether the clock goes back or, in a file without times, the recording changes."""
+    interrupted = np.diff(stream.times) <= 0
+    if not stream.timed and len(stream.cuts):
+        interrupted |= np.diff(np.searchsorted(stream.cuts, stream.lines, "right")) != 0
+    return interrupted
+
+
+def cut_at_gaps(stream: Stream, findings: Findings) -> list[Piece]:
+    """The stream's gap-free pieces."""
+    if not len(stream):
+        return []
+    steps = np.diff(stream.times)
+    interrupted = _interruptions(stream)
+    gaps = np.flatnonzero((steps > stream.gap) & ~interrupted)
+    if len(gaps):
+        findings.damage(Damage.GAP, stream.file, stream.lines[gaps + 1], f"{steps[gaps[0]]:.3g} s")
+    if (np.abs(steps[:100_000] * stream.rate - 1) > 0.5).sum() > 0.3 * min(len(steps), 100_000) + 2:
+        findings.note("the times are irregular, so the signal is interpolated at even times.", stream.file)
+    else:
+        short = np.flatnonzero((steps > 1.75 / stream.rate) & (steps <= stream.gap)) + 1
+        short = short[~np.isin(stream.rows[short], np.concatenate([[], *stream.after_dropped]))]
+        findings.damage(Damage.SHORT_GAP, stream.file, stream.lines[short])
+    edges = [0, *(np.union1d(gaps, np.flatnonzero(interrupted)) + 1).tolist(), len(stream)]
+    laps = np.cumsum([first > 0 and steps[first - 1] <= 0 for first in edges[:-1]]).tolist()
+    return [Piece(stream, slice(*rows), lap) for rows, lap in zip(pairwise(edges), laps, strict=True)]

@@ -1,1 +1,0 @@
-"""Numba kernels for the branchy inner loops that beat tensor operations on a CPU."""

@@ -1,0 +1,113 @@
+"""Linear discriminants whose covariance shrinks toward the differences between subjects.
+
+Rows come in blocks, usually a subject each. Statistics are kept by block and by inner fold, so that any
+inner training set is a subtraction away and the rows are multiplied out only once.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from harnet.ops.chunking import slices
+from harnet.ops.gaussian import log_priors, pool
+
+#: How much a feature's scatter within a subject counts in the target, against its scatter between subjects.
+WITHIN_SHARE = 0.05
+#: The least variance of a standardised feature, which keeps a float32 covariance positive definite.
+FLOOR = 1e-4
+PANEL = 256
+
+
+@dataclass(frozen=True, eq=False)
+class Pooled:
+    """What a discriminant needs of its training rows.
+
+    Args:
+        counts: ``[B, class]``.
+        means: ``[B, class, D]``.
+        covariance: ``[B, D, D]`` about the class means. Only the lower triangle counts.
+        target: ``[B, D]``, the variances to shrink toward.
+    """
+
+    counts: Tensor
+    means: Tensor
+    covariance: Tensor
+    target: Tensor
+
+
+def group_sums(x: Tensor, group: Tensor, weight: Tensor, count: int, budget: int) -> tuple[Tensor, Tensor]:
+    """The rows ``[B, count]`` and their sums ``[B, count, D]`` in each group of ``x[B, N, D]``.
+
+    A product instead of a scatter, whose order of addition on a GPU varies from run to run.
+    """
+    groups = torch.arange(count, device=x.device)[:, None]
+    counts, sums = x.new_zeros(len(x), count), x.new_zeros(len(x), count, x.shape[-1])
+    for rows in slices(x.shape[1], 8 * len(x) * count, budget):
+        member = (group[:, None, rows] == groups) * weight[:, None, rows]
+        counts += member.sum(-1)
+        sums.baddbmm_(member, x[:, rows])
+    return counts, sums
+
+
+def lower_scatter(rows: Tensor) -> Tensor:
+    """``rows.mT @ rows`` on and below the diagonal, for little more than half of the work."""
+    cells, _, width = rows.shape
+    scatter = rows.new_zeros(cells, width, width)
+    for start in range(0, width, PANEL):
+        stop = start + PANEL
+        scatter[:, start:stop, :stop] = rows[..., start:stop].mT @ rows[..., :stop]
+    return scatter
+
+
+def pool_blocks(origins: Tensor, scatter: Tensor, counts: Tensor, sums: Tensor) -> Pooled:
+    """Pool rows that were measured from ``origins[B, class, D]``, points near their class means.
+
+    Args:
+        scatter: ``[B, D, D]``, the rows' ``lower_scatter``. It is overwritten.
+        counts: ``[B, block, class]``, 0 for a block that is left out.
+        sums: ``[B, block, class, D]``; those of a block that is left out are ignored.
+    """
+    class_counts, rows = counts.sum(1), counts.sum((1, 2)).clamp(min=1)[:, None, None]
+    block_means = sums / counts.clamp(min=1)[..., None]
+    shifts = (block_means * counts[..., None]).sum(1) / class_counts.clamp(min=1)[..., None]
+    covariance = scatter.baddbmm_(shifts.mT, shifts * class_counts[..., None], alpha=-1).div_(rows)
+    variance = covariance.diagonal(dim1=1, dim2=2).clamp(min=0)
+    between = ((block_means - shifts[:, None]).square() * counts[..., None]).sum((1, 2)) / rows[:, 0]
+    target = between + WITHIN_SHARE * (variance - between).clamp(min=0) + FLOOR
+    target = (target * (variance / target).mean(-1, keepdim=True)).clamp(min=FLOOR)
+    return Pooled(class_counts, origins + shifts, covariance, target)
+
+
+def _factor(pooled: Pooled, shrinkage: Tensor, lower: Tensor) -> Tensor:
+    """Write the Cholesky factor of the shrunk covariance into ``lower``, and say where it does not exist.
+
+    Panel by panel, nearly all of the work is matrix products, which run faster than LAPACK's own routine.
+    """
+    failed = torch.zeros_like(shrinkage, dtype=torch.bool)
+    for start in range(0, lower.shape[-1], PANEL):
+        own, done = slice(start, start + PANEL), lower[:, start:, :start]
+        panel = pooled.covariance[:, start:, own] * (1 - shrinkage)[:, None, None]
+        panel.diagonal(dim1=1, dim2=2).add_(pooled.target[:, own] * shrinkage[:, None])
+        panel.baddbmm_(done, done[:, :PANEL].mT, alpha=-1)
+        corner, error = torch.linalg.cholesky_ex(panel[:, :PANEL])
+        below = torch.linalg.solve_triangular(corner.mT, panel[:, PANEL:], upper=True, left=False)
+        lower[:, own, own], lower[:, own.stop :, own] = corner, below
+        failed |= error > 0
+    return failed
+
+
+def discriminant(pooled: Pooled, shrinkage: Tensor, lower: Tensor) -> tuple[Tensor, Tensor]:
+    """Slopes ``[B, D, class]`` and offsets ``[B, class]`` for ``shrinkage[B]``; NaN offsets on failure.
+
+    ``lower[B, D, D]`` is room for the factor, which costs less to reuse than to allocate.
+    """
+    failed = _factor(pooled, shrinkage, lower)
+    centre = pool(pooled.means, pooled.counts)
+    apart = (pooled.means - centre) * (pooled.counts > 0)[..., None]
+    whitened = torch.linalg.solve_triangular(lower, apart.mT, upper=False)
+    slopes = torch.linalg.solve_triangular(lower.mT, whitened, upper=True)
+    offsets = log_priors(pooled.counts, "empirical") - whitened.square().sum(1) / 2 - (centre @ slopes)[:, 0]
+    return slopes, offsets.masked_fill(failed[:, None], torch.nan)

@@ -1,0 +1,1 @@
+"""Binary support vector machines."""

@@ -1,0 +1,52 @@
+"""Ctrl-C while a kernel runs."""
+
+import signal
+import subprocess
+import sys
+
+import pytest
+
+from harnet.ops.threads import run_tasks
+
+#: One tree is one task, so it grows on the main thread. The signal is sent once that thread is in the kernel.
+INTERRUPTED_TREE = """
+import os, signal, sys, threading
+from harnet.classifiers import tree_model
+from harnet.classifiers.trees import C45
+from tests.problems import blobs
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+problems, grow, entered = blobs(1, 20_000, 8, 4)[0], tree_model.grow, threading.Event()
+problems.x.normal_()
+C45().fit(problems)
+sys.setswitchinterval(60)  # the other thread now runs only when the kernel releases the GIL
+tree_model.grow = lambda *arguments: (entered.set(), grow(*arguments))[1]
+threading.Thread(target=lambda: (entered.wait(), os.kill(os.getpid(), signal.SIGINT))).start()
+try:
+    C45().fit(problems)
+except KeyboardInterrupt:
+    sys.exit(130)
+"""
+
+
+def test_ctrl_c_inside_a_kernel_is_an_interrupt_and_no_crash(pytestconfig):
+    done = subprocess.run(
+        [sys.executable, "-c", INTERRUPTED_TREE], cwd=pytestconfig.rootpath, capture_output=True, text=True
+    )
+    assert (done.returncode, done.stderr) == (130, "")
+
+
+def test_an_interrupt_waits_for_its_task_and_the_handler_is_given_back():
+    finished = []
+
+    def task(index):
+        signal.raise_signal(signal.SIGINT)
+        finished.append(index)
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            run_tasks(task, 1)
+        assert (finished, signal.getsignal(signal.SIGINT)) == ([0], signal.default_int_handler)
+    finally:
+        signal.signal(signal.SIGINT, before)
