@@ -15,7 +15,8 @@ from typing import Any, Protocol
 
 import torch
 
-REFERENCE = "tensor"
+from harnet.ops.checks import REFERENCE
+
 BACKENDS = (REFERENCE, "cpu")
 
 
