@@ -1,16 +1,20 @@
-"""Printing users' text to a terminal so that it stays text: no markup, no control characters."""
+"""The two consoles, and printing users' text to them so that it stays text: no markup or control characters.
+
+Results go to stdout. Progress and notices go to stderr, so that a pipe or a file gets the results alone.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from typing import Protocol
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import IO, Any, Protocol, cast
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from harnet.text import printable
+from harnet.text import encodable, printable
 
 MOST_ROWS = 150
 
@@ -20,6 +24,47 @@ class Notice(Protocol):
     def message(self) -> str: ...
     @property
     def level(self) -> str: ...
+
+
+class _LenientStream:
+    """A stream that spells out what its encoding lacks, where the stream itself would raise."""
+
+    def __init__(self, stream: IO[str]) -> None:
+        self.stream = stream
+
+    def write(self, text: str) -> int:
+        return self.stream.write(encodable(text, getattr(self.stream, "encoding", None) or "utf-8"))
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.stream, name)
+
+
+class _LenientConsole(Console):
+    @property
+    def file(self) -> IO[str]:
+        return cast(IO[str], _LenientStream(super().file))
+
+    @file.setter
+    def file(self, stream: IO[str]) -> None:
+        self._file = stream
+
+
+def result_console() -> Console:
+    """stdout: tables, answers, and where the outputs are."""
+    return _LenientConsole(highlight=False, markup=False, emoji=False)
+
+
+def notice_console(quiet: bool = False) -> Console:
+    """stderr: progress and notices."""
+    return _LenientConsole(stderr=True, quiet=quiet, highlight=False, markup=False, emoji=False)
+
+
+@contextmanager
+def working(text: str) -> Iterator[None]:
+    """Show a spinner on stderr while the block runs, if someone is watching."""
+    console = notice_console()
+    with console.status(Text(printable(text)), spinner="line" if console.options.ascii_only else "dots"):
+        yield
 
 
 def print_line(console: Console, text: str, style: str = "") -> None:

@@ -4,10 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
+#: For the signs in harnet's own messages. Most take one column, so that tables stay straight.
+STAND_INS = {"−": "-", "–": "-", "·": "-", "×": "x", "µ": "u", "μ": "u", "²": "2", "†": "+", "’": "'"}
+STAND_INS |= {"±": "+/-", "…": "...", "°": "deg", "→": "->", "≥": ">=", "≤": "<="}
+
 
 def printable(text: str) -> str:
     """The text with its control characters spelt out, so that a label cannot steer a terminal."""
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+
+
+def encodable(text: str, encoding: str) -> str:
+    """The text with stand-ins or escapes for what ``encoding`` lacks, so that no two labels become one."""
+    lacking = (sign for sign in set(text) if not sign.encode(encoding, "ignore").decode(encoding))
+    spelt = {ord(sign): STAND_INS.get(sign, ascii(sign)[1:-1]) for sign in lacking}
+    return text.translate(spelt)
 
 
 def listing(names: Iterable[str], most: int = 12) -> str:

@@ -34,6 +34,8 @@ class Classifier(LightningModule):
 
     #: Whether there is a tensor version for any device. If not, the work is done on the CPU.
     tensor_path: ClassVar[bool] = True
+    #: Whether it takes raw windows, whatever features and reduction the study gives the other classifiers.
+    reads_windows: ClassVar[bool] = False
 
     class_present: Tensor
     n_features: Tensor
