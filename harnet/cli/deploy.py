@@ -27,7 +27,7 @@ def train_command(config: dict[str, Any], out: Path) -> None:
     window, sensors = (catalog.build(config[group], group) for group in ("window", "sensors"))
     compute, console = compute_of(config), Console()
 
-    from harnet.deploy.storage import FILE_NAME, encode
+    from harnet.deploy.model_file import FILE_NAME, encode
     from harnet.deploy.training import evaluate_unknown, train
     from harnet.study.classifier_grid import expand
 
@@ -73,7 +73,7 @@ def train_command(config: dict[str, Any], out: Path) -> None:
 
 def predict_command(config: dict[str, Any], out: Path) -> None:
     """Label the data with a saved model and write the predictions to ``out``."""
-    from harnet.deploy.storage import load_model
+    from harnet.deploy.model import load_model
 
     compute, console = compute_of(config), Console()
     compute.activate()

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
@@ -15,11 +14,9 @@ from harnet.data.dataset import Channel
 from harnet.data.resample import FILTER_PERIODS, MAX_UPSAMPLING, RATIO_TERMS, resample_signal
 from harnet.deploy.channels import as_samples, match_channels, unlabelled
 from harnet.deploy.novelty import false_alarms
+from harnet.deploy.pipeline import Pipeline
 from harnet.deploy.predictions import label_table, reach, vote
 from harnet.errors import HarnetError, check_number
-
-if TYPE_CHECKING:
-    from harnet.deploy.model import Model
 
 
 class Stream:
@@ -29,7 +26,12 @@ class Stream:
     """
 
     def __init__(
-        self, model: Model, smooth: int, unknown: bool | float, channels: Sequence[str | Channel], rate: float
+        self,
+        model: Pipeline,
+        smooth: int,
+        unknown: bool | float,
+        channels: Sequence[str | Channel],
+        rate: float,
     ) -> None:
         check_number("rate", rate, at_least=model.rate / MAX_UPSAMPLING)
         self._model, self._smooth, self._false_alarms = model, smooth, false_alarms(unknown)

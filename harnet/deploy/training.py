@@ -13,9 +13,10 @@ from harnet.compute import Compute
 from harnet.data.dataset import Dataset, Notice
 from harnet.data.windows import Windowing, Windows
 from harnet.deploy.channels import in_file_order, typical_gravity
-from harnet.deploy.model import Model, ready
+from harnet.deploy.model import Model
+from harnet.deploy.model_file import encode
 from harnet.deploy.novelty import false_alarms, fit_novelty, time_blocks
-from harnet.deploy.storage import encode
+from harnet.deploy.pipeline import ready
 from harnet.errors import HarnetError, check_number
 from harnet.features.base import FeatureSet
 from harnet.reduction.base import Reduction, Transform

@@ -13,7 +13,7 @@ import harnet
 from harnet import HarnetError, load_model
 from harnet.classifiers.estimator import EstimatorClassifier
 from harnet.classifiers.naive_bayes import GaussianNaiveBayes
-from harnet.deploy.storage import checksum
+from harnet.deploy.model_file import checksum
 
 
 @pytest.fixture
