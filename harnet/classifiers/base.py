@@ -6,11 +6,11 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar, Self
 
 import torch
-from lightning.pytorch import LightningModule
 from torch import Tensor
 
 from harnet.compute import Compute
 from harnet.errors import HarnetError
+from harnet.module_base import Module
 from harnet.reduction.problems import Problems
 from harnet.settings import settings_of
 
@@ -20,7 +20,7 @@ NOT_CONVERGED = "not converged"
 FAILED = "failed"
 
 
-class Classifier(LightningModule):
+class Classifier(Module):
     """Fits ``B`` problems at once and scores ``B`` sets of rows.
 
     A subclass checks and stores plain (JSON) settings under their own names in ``__init__``, and writes
@@ -122,6 +122,8 @@ class Classifier(LightningModule):
         cells, features = len(self.class_present), int(self.n_features)
         if x.ndim != 3 or (x.shape[0], x.shape[2]) != (cells, features):
             raise HarnetError(f"Expected rows of shape [{cells}, any, {features}], not {list(x.shape)}.")
+        if self.tensor_path and self.class_present.device != x.device:
+            self.to(x.device)  # Trainer.fit ends by moving the module to the CPU
         if not bool(x.isfinite().all()):
             raise HarnetError("The rows to classify hold NaN or infinite values. Remove or fill them first.")
         return self.mask_absent(self.score(x))
