@@ -6,11 +6,11 @@ import torch
 from torch import Tensor
 
 from harnet.classifiers.base import FAILED, Classifier
-from harnet.compute import widest_float
 from harnet.errors import check_choice, check_number
 from harnet.ops import gaussian
 from harnet.ops.chunking import by_cells, piece_bytes
 from harnet.ops.class_tiles import tile_by_class
+from harnet.ops.devices import widest_float
 from harnet.reduction.problems import Problems
 
 KINDS = ("linear", "diagonal_linear", "pseudo_linear", "quadratic", "diagonal_quadratic", "pseudo_quadratic")

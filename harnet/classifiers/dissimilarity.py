@@ -10,9 +10,9 @@ from torch import Tensor
 
 from harnet.classifiers.base import Classifier
 from harnet.classifiers.discriminant import Discriminant
-from harnet.compute import widest_float
 from harnet.errors import check_number
 from harnet.ops.chunking import by_rows, piece_bytes
+from harnet.ops.devices import widest_float
 from harnet.reduction.problems import Problems
 
 

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from harnet.classifiers.base import Classifier
 from harnet.errors import check_number
-from harnet.ops.references import as_shares
+from harnet.ops.rows import as_shares
 
 
 class Ensemble(Classifier):

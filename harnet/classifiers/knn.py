@@ -20,7 +20,7 @@ from harnet.ops.neighbours.tensor import (
     nearest,
     whiten,
 )
-from harnet.ops.references import as_shares, real_rows
+from harnet.ops.rows import as_shares
 from harnet.reduction.problems import Problems
 
 #: The power of the inverse distance that each weighting takes.
@@ -85,7 +85,7 @@ class KNearestNeighbours(Classifier):
         self.k, self.metric, self.weighting, self.ties = k, metric, weighting, ties
 
     def learn(self, problems: Problems) -> None:
-        rows, labels, counts = real_rows(problems)
+        rows, labels, counts = problems.real_rows()
         if self.metric in FITTED_METRICS:
             mean, whitening = fit_whitening(rows, counts, self.metric)
             self.keep(mean=mean, whitening=whitening)

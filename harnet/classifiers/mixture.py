@@ -15,7 +15,7 @@ from harnet.ops.chunking import piece_bytes, slices
 from harnet.ops.class_tiles import ClassTiles, tile_by_class
 from harnet.ops.em import tensor as em
 from harnet.ops.em.cpu import log_densities
-from harnet.ops.threads import run_slices
+from harnet.ops.native.threads import run_slices
 from harnet.reduction.problems import Problems
 
 #: The most rows that one thread scores at a time.

@@ -12,9 +12,9 @@ from harnet.classifiers.discriminant import Discriminant
 from harnet.errors import check_choice, check_number
 from harnet.ops import gaussian
 from harnet.ops.chunking import by_cells, by_rows, piece_bytes
-from harnet.ops.class_tiles import value_range
 from harnet.ops.density import cpu as density
-from harnet.ops.threads import run_tasks
+from harnet.ops.native.threads import run_tasks
+from harnet.ops.rows import value_range
 from harnet.reduction.problems import Problems
 
 #: The width at which a kernel has unit variance, and its area at width and height 1.

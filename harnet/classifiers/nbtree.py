@@ -11,7 +11,7 @@ from torch import Tensor
 
 from harnet.classifiers.tree_model import SortedCell, Tree, TreeModel, host_rows
 from harnet.errors import check_number
-from harnet.ops.threads import run_tasks
+from harnet.ops.native.threads import run_tasks
 from harnet.ops.trees.cuts import threshold_at
 from harnet.ops.trees.discretise import MdlTables, discretise, mdl_tables
 from harnet.ops.trees.growth import LEAF, Nodes, reach

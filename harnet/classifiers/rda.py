@@ -14,7 +14,7 @@ from harnet.classifiers.inner_folds import UNUSED, deal_folds
 from harnet.errors import HarnetError, check_number
 from harnet.ops.chunking import by_cells, by_rows, piece_bytes, slices
 from harnet.ops.gaussian import IMPOSSIBLE, pool
-from harnet.ops.references import before, chosen_first, take_rows
+from harnet.ops.rows import before, chosen_first, take_rows
 from harnet.ops.shrinkage import FLOOR, discriminant, group_sums, lower_scatter, pool_blocks
 from harnet.reduction.problems import Problems
 

@@ -9,7 +9,7 @@ from torch import Tensor
 from harnet.classifiers.ensemble import Ensemble
 from harnet.classifiers.tree_model import SortedCell, Tree, TreeModel, check_max_splits
 from harnet.errors import check_number
-from harnet.ops.threads import run_tasks
+from harnet.ops.native.threads import run_tasks
 from harnet.ops.trees.cuts import ENTROPY, GINI, MAX_TOTAL_WEIGHT
 from harnet.ops.trees.growth import reach
 from harnet.reduction.problems import Problems

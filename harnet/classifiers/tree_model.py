@@ -13,8 +13,8 @@ from torch import Tensor
 
 from harnet.classifiers.base import Classifier
 from harnet.errors import check_number
-from harnet.ops.references import as_shares
-from harnet.ops.threads import run_tasks
+from harnet.ops.native.threads import run_tasks
+from harnet.ops.rows import as_shares
 from harnet.ops.trees.cuts import Sample, nlogn_table
 from harnet.ops.trees.growth import LEAF, Nodes, grow, sum_leaves
 from harnet.reduction.problems import Problems

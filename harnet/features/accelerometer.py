@@ -9,10 +9,10 @@ import torch
 from torch import Tensor
 
 from harnet.data.dataset import Channel
-from harnet.features import spectra, statistics
 from harnet.features.base import FeatureSet, Layout
 from harnet.features.sensors import AXES, require_triads, triad_signals
-from harnet.features.statistics import Centred, ratio, select
+from harnet.ops.signals import spectra, statistics
+from harnet.ops.signals.statistics import Centred, ratio, select
 
 PERCENTILES = (10, 25, 50, 75, 90)
 PEAKS = 6

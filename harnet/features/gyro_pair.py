@@ -10,8 +10,8 @@ from torch import Tensor
 from harnet.data.dataset import Channel
 from harnet.errors import HarnetError
 from harnet.features.base import FeatureSet, Layout
-from harnet.features.spectra import cosine_transform, cross_covariance, dft_magnitudes, largest
-from harnet.features.statistics import centre, select, shape_moments, widen
+from harnet.ops.signals.spectra import cosine_transform, cross_covariance, dft_magnitudes, largest
+from harnet.ops.signals.statistics import centre, select, shape_moments, widen
 
 PEAKS = 5
 COSINES = 20

@@ -10,7 +10,7 @@ from torch import Tensor
 from harnet.data.dataset import Channel
 from harnet.features.base import FeatureSet, Layout
 from harnet.features.sensors import require_triads, triad_signals
-from harnet.features.statistics import centre, inclination, magnitude, moving_mean, widen
+from harnet.ops.signals.statistics import centre, inclination, magnitude, moving_mean, widen
 
 NAMES = tuple(f"{name}{kind}" for kind in ("", "_variance", "_dc") for name in ("pitch", "roll", "magnitude"))
 

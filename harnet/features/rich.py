@@ -12,8 +12,8 @@ from torch import Tensor
 from harnet.data.dataset import Channel
 from harnet.features.base import FeatureSet, Layout
 from harnet.features.sensors import Triad, channel_names, find_triads, triad_signals
-from harnet.features.spectra import band_powers, variance_spectrum
-from harnet.features.statistics import (
+from harnet.ops.signals.spectra import band_powers, variance_spectrum
+from harnet.ops.signals.statistics import (
     FLAT,
     Centred,
     centre,

@@ -10,7 +10,7 @@ from torch import Tensor
 
 from harnet.data.dataset import Channel
 from harnet.errors import HarnetError
-from harnet.features.statistics import select
+from harnet.ops.signals.statistics import select
 
 AXES = ("x", "y", "z")
 

@@ -11,8 +11,8 @@ from harnet.data.dataset import Channel
 from harnet.errors import check_choice
 from harnet.features.base import FeatureSet, Layout
 from harnet.features.sensors import channel_names
-from harnet.features.spectra import EMPTY, dft_magnitudes, largest, local_maxima
-from harnet.features.statistics import FLAT, centre, covariance_at, shape_moments, widen
+from harnet.ops.signals.spectra import EMPTY, dft_magnitudes, largest, local_maxima
+from harnet.ops.signals.statistics import FLAT, centre, covariance_at, shape_moments, widen
 from harnet.ops.window_statistics.cpu import PEAKS, summarise_signals
 
 LAGS = 11

@@ -7,14 +7,14 @@ from collections.abc import Callable, Sequence
 import torch
 from torch import Tensor
 
-from harnet.compute import Compute
+from harnet.ops.dispatch import Resources
 
 CACHE_BYTES = 8 * 2**20
 
 
-def piece_bytes(compute: Compute, x: Tensor) -> int:
+def piece_bytes(resources: Resources, x: Tensor) -> int:
     """The size of one piece's temporaries: what a CPU keeps in its cache, or a share of a GPU's budget."""
-    share = compute.memory_bytes // 4
+    share = resources.memory_bytes // 4
     return min(share, CACHE_BYTES) if x.device.type == "cpu" else share
 
 

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from harnet.compute import widest_float
+from harnet.ops.devices import widest_float
+from harnet.ops.rows import value_range  # noqa: F401
 
 TILE_ROWS = 64
 
@@ -85,10 +86,3 @@ def tile_by_class(x: Tensor, y: Tensor, weight: Tensor, n_classes: int, *, wide:
     rows.addcmul_(tiles.used[..., None], shift[owner, None], value=-1)
     anchor += shift
     return tiles
-
-
-def value_range(x: Tensor, weight: Tensor) -> tuple[Tensor, Tensor]:
-    """Each feature's least and greatest value ``[B, 1, D]`` outside the padding; 0 in a cell without rows."""
-    real = weight[..., None] > 0
-    low, high = x.where(real, torch.inf).amin(1, True), x.where(real, -torch.inf).amax(1, True)
-    return low.nan_to_num(0, 0, 0), high.nan_to_num(0, 0, 0)

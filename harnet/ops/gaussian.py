@@ -13,8 +13,8 @@ from torch import Tensor
 
 from harnet.ops.chunking import by_cells, by_rows
 from harnet.ops.class_tiles import tile_by_class
+from harnet.ops.devices import cholesky, eigh, for_solver
 from harnet.ops.em.cpu import IMPOSSIBLE
-from harnet.reduction.eigen import eigh
 
 PRIORS = ("equal", "empirical")
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
@@ -64,11 +64,11 @@ def whiten(covariance: Tensor, ridge: Tensor | float, noise: float) -> tuple[Ten
     features = covariance.shape[-1]
     covariance = covariance.clone()
     covariance.diagonal(dim1=-2, dim2=-1).mul_(1 + noise).add_(ridge)
-    upper, failed = torch.linalg.cholesky_ex(covariance, upper=True)
+    upper, failed = cholesky(covariance, upper=True)
     identity = torch.eye(features, dtype=upper.dtype, device=upper.device)
     offset = -upper.diagonal(dim1=-2, dim2=-1).log().sum(-1) - features * LOG_ROOT_TWO_PI
     whitener = torch.linalg.solve_triangular(upper, identity, upper=True)
-    return whitener, offset.masked_fill(failed > 0, torch.nan)
+    return whitener, offset.masked_fill(failed, torch.nan)
 
 
 def whiten_diagonal(variance: Tensor) -> tuple[Tensor, Tensor]:
@@ -88,8 +88,7 @@ def whiten_pseudo(covariance: Tensor, noise: float) -> tuple[Tensor, Tensor]:
     along, rotated_offset = whiten_diagonal(values.where(kept, 0))
     # Undoing the standardisation stretches the kept directions by the whole stretch less the dropped ones'.
     dropped = scale.where(scale > 0, 1)[..., None] * vectors * ~kept[..., None, :]
-    solver = "cpu" if covariance.device.type == "mps" else covariance.device  # MPS may lack slogdet.
-    stretch = (dropped.mT @ dropped + torch.diag_embed(kept)).to(solver).slogdet().logabsdet.to(scale.device)
+    stretch = for_solver(dropped.mT @ dropped + torch.diag_embed(kept)).slogdet().logabsdet.to(scale.device)
     offset = (
         offset + rotated_offset + LOG_ROOT_TWO_PI * (scale > 0).sum(-1) - 0.5 * stretch.nan_to_num(0, 0, 0)
     )

@@ -12,6 +12,7 @@ import torch
 from torch import Tensor
 
 from harnet.ops.chunking import slices
+from harnet.ops.devices import cholesky
 from harnet.ops.gaussian import log_priors, pool
 
 #: How much a feature's scatter within a subject counts in the target, against its scatter between subjects.
@@ -92,10 +93,10 @@ def _factor(pooled: Pooled, shrinkage: Tensor, lower: Tensor) -> Tensor:
         panel = pooled.covariance[:, start:, own] * (1 - shrinkage)[:, None, None]
         panel.diagonal(dim1=1, dim2=2).add_(pooled.target[:, own] * shrinkage[:, None])
         panel.baddbmm_(done, done[:, :PANEL].mT, alpha=-1)
-        corner, error = torch.linalg.cholesky_ex(panel[:, :PANEL])
+        corner, singular = cholesky(panel[:, :PANEL])
         below = torch.linalg.solve_triangular(corner.mT, panel[:, PANEL:], upper=True, left=False)
         lower[:, own, own], lower[:, own.stop :, own] = corner, below
-        failed |= error > 0
+        failed |= singular
     return failed
 
 

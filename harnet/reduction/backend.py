@@ -9,7 +9,7 @@ from torch import Tensor
 
 from harnet.compute import Compute
 from harnet.ops.matrices import cpu as matrices
-from harnet.ops.threads import Result
+from harnet.ops.native.threads import Result
 
 Projection = Callable[[Tensor], Tensor]
 

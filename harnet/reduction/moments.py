@@ -13,12 +13,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from harnet.compute import Compute, widest_float
+from harnet.compute import Compute
+from harnet.ops.devices import widest_float
+from harnet.ops.rows import range_scale
 from harnet.reduction.backend import TensorBackend, backend_for
 from harnet.reduction.inputs import FeatureTable, Rows
 
-#: A range this small beside the values is rounding, and the feature counts as constant.
-CONSTANT = 4 * torch.finfo(torch.float32).eps
 MOST_BLOCKS = 16
 REST_PARTS = 4
 BLOCK_CACHE_BYTES = 2**28
@@ -42,13 +42,6 @@ class Moments:
     @property
     def scale(self) -> Tensor:
         return range_scale(self.low, self.high)
-
-
-def range_scale(low: Tensor, high: Tensor) -> Tensor:
-    """The factor that gives a feature a range of 1, or 0 for a constant one."""
-    span = high - low
-    floor = (CONSTANT * torch.maximum(low.abs(), high.abs())).clamp_min(1e-30)
-    return torch.where(span > floor, 1 / span, 0.0)
 
 
 def measure(x: Tensor, full: bool, backend: TensorBackend) -> Moments:

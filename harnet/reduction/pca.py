@@ -10,14 +10,12 @@ from torch import Tensor
 
 from harnet.compute import Compute
 from harnet.errors import HarnetError
+from harnet.ops.eigen import NOISE, Product, all_eigenpairs, leading_eigenpairs
 from harnet.reduction.backend import backend_for
 from harnet.reduction.base import Reduction, Transform, columns_of
-from harnet.reduction.eigen import Product, all_eigenpairs, leading_eigenpairs
 from harnet.reduction.inputs import Cell, FeatureTable
 from harnet.reduction.moments import Moments
 
-#: A component with less than this share of the first one's variance is rounding noise.
-NOISE = 1e-7
 #: On a CPU, matrices that stay in the last-level cache between passes beat larger batches.
 CPU_CHUNK_BYTES = 2**23
 

@@ -8,6 +8,8 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
+from harnet.ops.rows import before, chosen_first, take_rows
+
 
 @dataclass(frozen=True, eq=False)
 class Problems:
@@ -50,6 +52,15 @@ class Problems:
     def class_counts(self) -> Tensor:
         """float32 ``[B, class]``."""
         return self.weight.new_zeros(len(self), self.n_classes).scatter_add_(1, self.y, self.weight)
+
+    def real_rows(self) -> tuple[Tensor, Tensor, Tensor]:
+        """``x`` and ``y`` with each cell's padding moved to its end, and the rows ``[B]`` before it."""
+        real = self.weight > 0
+        counts = real.sum(1)
+        if bool((real == before(counts, real.shape[1])).all()):
+            return self.x, self.y, counts
+        order, _ = chosen_first(real)
+        return take_rows(self.x, order), self.y.gather(1, order), counts
 
     def take(self, cells: Sequence[int]) -> Problems:
         """These cells, in this order; one may come more than once."""

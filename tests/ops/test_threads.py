@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from harnet.ops.threads import run_tasks
+from harnet.ops.native.threads import run_tasks
 
 #: One tree is one task, so it grows on the main thread. The signal is sent once that thread is in the kernel.
 INTERRUPTED_TREE = """

@@ -9,8 +9,8 @@ from sklearn.preprocessing import MinMaxScaler
 
 import harnet
 from harnet import Compute, HarnetError
+from harnet.ops.eigen import leading_eigenpairs
 from harnet.reduction.backend import NativeBackend
-from harnet.reduction.eigen import leading_eigenpairs
 from harnet.reduction.inputs import Cell, FeatureTable, Rows
 from harnet.reduction.reducer import Reducer
 from tests.devices import OpCounter, default_device_meta, gpu_or_none

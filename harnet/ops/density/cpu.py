@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from harnet.ops.dense import ONE, ZERO, exp, kernel
+from harnet.ops.native.dense import ONE, ZERO, exp, kernel
 
 SHAPES = ("uniform", "epanechnikov", "normal", "triangular")
 UNIFORM, EPANECHNIKOV, NORMAL, TRIANGULAR = range(4)

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from harnet.ops.dense import ROWS, ZERO, aligned_zeros, exp, kernel, multiply, padded
-from harnet.ops.lanes import WIDTH, load, multiply_add, store
+from harnet.ops.native.dense import ROWS, ZERO, aligned_zeros, exp, kernel, multiply, padded
+from harnet.ops.native.lanes import WIDTH, load, multiply_add, store
 
 #: Rows handled at a time: few enough to stay in L1, and for float32 sums over them to stay accurate.
 BLOCK = 64

@@ -12,7 +12,7 @@ from torch import Tensor
 from harnet.ops import gaussian
 from harnet.ops.class_tiles import ClassTiles
 from harnet.ops.em.cpu import EMPTY, SLIGHT, fit_mixture
-from harnet.ops.threads import run_tasks
+from harnet.ops.native.threads import run_tasks
 
 LLOYD_STEPS = 5
 STEPS_BETWEEN_SYNCS = 4

@@ -13,11 +13,11 @@ from functools import cache
 
 import numpy as np
 import torch
-from numba import njit
 from threadpoolctl import ThreadpoolController
 from torch import Tensor
 
-from harnet.ops.threads import Result, run_tasks
+from harnet.ops.native.compiler import jit
+from harnet.ops.native.threads import Result, run_tasks
 
 #: Fewer unused features than this cost less to multiply than to step over.
 SHORTEST_GAP = 64
@@ -76,7 +76,7 @@ class BlockProjection:
         return torch.from_numpy(out)
 
 
-@njit(cache=True, nogil=True)
+@jit()
 def _add_to_cells(side_by_side: np.ndarray, cells: np.ndarray, out: np.ndarray) -> None:
     _, rows, width = out.shape
     for position, cell in enumerate(cells):
@@ -86,7 +86,7 @@ def _add_to_cells(side_by_side: np.ndarray, cells: np.ndarray, out: np.ndarray) 
                 target[column] += source[column]
 
 
-@njit(cache=True, nogil=True)
+@jit()
 def copy_sub_matrix(matrix: np.ndarray, columns: np.ndarray, out: np.ndarray) -> None:
     """``out[:] = matrix[columns][:, columns]``, without the matrix in between."""
     for row in range(len(columns)):

@@ -10,12 +10,12 @@ import math
 import torch
 from torch import Tensor
 
-from harnet.compute import Compute, widest_float
+from harnet.compute import Compute
 from harnet.ops.chunking import by_rows, piece_bytes
+from harnet.ops.devices import eigh, widest_float
+from harnet.ops.native.threads import run_slices
 from harnet.ops.neighbours.cpu import search
-from harnet.ops.references import CONSTANT, before, take_rows
-from harnet.ops.threads import run_slices
-from harnet.reduction.eigen import eigh
+from harnet.ops.rows import CONSTANT, before, take_rows
 
 #: Each metric's Minkowski power.
 METRICS = {

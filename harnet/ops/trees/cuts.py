@@ -12,8 +12,10 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numba import int64, njit, uint64
+from numba import int64, uint64
 from numpy.typing import NDArray
+
+from harnet.ops.native.compiler import jit
 
 GINI, ENTROPY, TWOING, GAIN_RATIO = range(4)
 
@@ -44,7 +46,7 @@ def nlogn_table(rows: int) -> NDArray[np.int64]:
     return np.rint(counts * np.log2(np.maximum(counts, 1)) * bit).astype(np.int64)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@jit()
 def best_cut(
     sample: Sample,
     order: NDArray[np.uint32],
@@ -109,7 +111,7 @@ def best_cut(
     return (gain if gain > 1e-12 * total else 0.0), middle
 
 
-@njit(cache=True, nogil=True)
+@jit()
 def threshold_at(values: NDArray[np.float32], order: NDArray[np.uint32], feature: int, middle: int) -> float:
     """Halfway between the values on either side of a cut; rows at or below it go left."""
     below, above = values[feature, order[feature, middle - 1]], values[feature, order[feature, middle]]
@@ -117,7 +119,7 @@ def threshold_at(values: NDArray[np.float32], order: NDArray[np.uint32], feature
     return halfway if halfway < above else below  # type: ignore[return-value]
 
 
-@njit(cache=True, nogil=True)
+@jit()
 def partition(
     order: NDArray[np.uint32],
     target: NDArray[np.uint32],

@@ -5,8 +5,10 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit, uint64
+from numba import uint64
 from numpy.typing import NDArray
+
+from harnet.ops.native.compiler import jit
 
 NO_CUT = 2**62
 
@@ -39,7 +41,7 @@ def mdl_tables(nlogn: NDArray[np.int64], n_classes: int) -> MdlTables:
     return MdlTables(coarse, step, class_cost, low)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@jit()
 def discretise(
     values: NDArray[np.float32],
     labels: NDArray[np.uint32],

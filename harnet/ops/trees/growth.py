@@ -10,9 +10,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numba import int64, njit, uint64
+from numba import int64, uint64
 from numpy.typing import NDArray
 
+from harnet.ops.native.compiler import jit
 from harnet.ops.trees.cuts import GAIN_RATIO, Sample, best_cut, partition, threshold_at
 
 LEAF = -1
@@ -32,7 +33,7 @@ class Nodes(NamedTuple):
         return cls(np.array(feature, np.int32), np.array(threshold, np.float32), np.array(child, np.int32))
 
 
-@njit(cache=True, nogil=True, error_model="numpy", inline="always")
+@jit(inline="always")
 def _by_gain_ratio(
     gains: NDArray[np.float64], middles: NDArray[np.int64], start: int, stop: int, nlogn: NDArray[np.int64]
 ) -> int:
@@ -51,7 +52,7 @@ def _by_gain_ratio(
     return chosen
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@jit()
 def grow(
     sample: Sample,
     presorted: NDArray[np.uint32],
@@ -152,7 +153,7 @@ def grow(
     return Nodes(feature[:size], threshold[:size], child[:size]), counts[:size]
 
 
-@njit(cache=True, nogil=True, boundscheck=True)
+@jit(boundscheck=True)
 def reach(nodes: Nodes, root: int, x: NDArray[np.float32]) -> NDArray[np.int32]:
     """The ``child`` of the leaf that each row of ``x[M, D]`` reaches.
 
@@ -168,7 +169,7 @@ def reach(nodes: Nodes, root: int, x: NDArray[np.float32]) -> NDArray[np.int32]:
     return reached
 
 
-@njit(cache=True, nogil=True, boundscheck=True)
+@jit(boundscheck=True)
 def sum_leaves(
     nodes: Nodes, roots: NDArray[np.int64], leaves: NDArray[np.float32], x: NDArray[np.float32]
 ) -> NDArray[np.float32]:

@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
-from numba import int64, njit, types, uint64
+from numba import int64, types, uint64
 from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from harnet.ops.native.compiler import jit
 from harnet.ops.trees.cuts import GAIN_RATIO, Sample, best_cut, partition, threshold_at
 from harnet.ops.trees.discretise import MdlTables, discretise
 from harnet.ops.trees.growth import LEAF
@@ -68,7 +69,7 @@ def _sum_lanes(_: Any, *args: Any) -> Any:
     return types.void(types.StarArgTuple.from_types(args)), emit
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@jit()
 def count_errors(
     values: NDArray[np.float32],
     order: NDArray[np.uint32],
@@ -144,7 +145,7 @@ def count_errors(
     return errors
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@jit()
 def choose_cut(
     sample: Sample,
     order: NDArray[np.uint32],
@@ -195,7 +196,7 @@ def choose_cut(
     return chosen, chosen_middle
 
 
-@njit(cache=True, nogil=True)
+@jit()
 def tally_bins(
     sample: Sample,
     order: NDArray[np.uint32],
@@ -215,7 +216,7 @@ def tally_bins(
     return edges, counts
 
 
-@njit(cache=True, nogil=True, boundscheck=True)
+@jit(boundscheck=True)
 def add_likelihoods(
     scores: NDArray[np.float32],
     x: NDArray[np.float32],

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from harnet.ops.native.compiler import jit
 from harnet.ops.trees.cuts import Sample
 from harnet.ops.trees.growth import LEAF, Nodes
 
@@ -13,7 +13,7 @@ from harnet.ops.trees.growth import LEAF, Nodes
 SIMPLER_MARGIN = 0.1 + 1e-6
 
 
-@njit(cache=True, nogil=True)
+@jit()
 def _size_and_errors(counts: NDArray[np.int64], node: int) -> tuple[int, int]:
     size = largest = 0
     for label in range(counts.shape[1]):
@@ -22,7 +22,7 @@ def _size_and_errors(counts: NDArray[np.int64], node: int) -> tuple[int, int]:
     return size, size - largest
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@jit()
 def _pessimistic_errors(counts: NDArray[np.int64], node: int, confidence: float, deviate: float) -> float:
     """The upper confidence limit of a leaf's errors: exact for none, else by the normal approximation."""
     size, errors = _size_and_errors(counts, node)
@@ -33,7 +33,7 @@ def _pessimistic_errors(counts: NDArray[np.int64], node: int, confidence: float,
     return size * (rate + square / 2 + margin) / (1 + square)
 
 
-@njit(cache=True, nogil=True)
+@jit()
 def collapse(nodes: Nodes, counts: NDArray[np.int64]) -> None:
     """Make a leaf of each subtree that corrects no training error."""
     feature, _, child = nodes
@@ -46,7 +46,7 @@ def collapse(nodes: Nodes, counts: NDArray[np.int64]) -> None:
                 feature[node] = LEAF
 
 
-@njit(cache=True, nogil=True)
+@jit()
 def prune(nodes: Nodes, counts: NDArray[np.int64], sample: Sample, confidence: float, deviate: float) -> None:
     """From the leaves up, replace each branch by a leaf or by its larger child if that should err less.
 
@@ -117,7 +117,7 @@ def prune(nodes: Nodes, counts: NDArray[np.int64], sample: Sample, confidence: f
         height -= 1
 
 
-@njit(cache=True, nogil=True)
+@jit()
 def reachable(nodes: Nodes) -> NDArray[np.int64]:
     """1 for each node that still hangs from the root, else 0."""
     feature, _, child = nodes

@@ -11,9 +11,9 @@ from functools import lru_cache
 
 import numpy as np
 import torch
-from numba import njit
 
-from harnet.ops.lanes import (
+from harnet.ops.native.compiler import jit
+from harnet.ops.native.lanes import (
     WIDTH,
     Floats,
     Indices,
@@ -30,7 +30,7 @@ from harnet.ops.lanes import (
     multiply_add,
     store,
 )
-from harnet.ops.threads import run_tasks
+from harnet.ops.native.threads import run_tasks
 
 PEAKS = 5
 #: Rows of the working table. Those before ``STD`` lead a signal's features; peaks are held as powers.
@@ -77,7 +77,7 @@ def _waves(length: int) -> Floats:
     return np.stack([np.cos(angles), np.sin(angles)], 2).astype(np.float32)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@jit()
 def _summarise(
     signals: Floats,
     waves: Floats,

@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from harnet.compute import widest_float
+from harnet.ops.devices import widest_float
 
 #: A signal is flat if its standard deviation is below this share of its mean: float32's rounding step.
 FLAT = 2.0**-23

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from harnet.features.statistics import Centred
+from harnet.ops.signals.statistics import Centred
 
 #: A bin with less than this share of a signal's power holds only rounding, and counts as empty.
 EMPTY = 2.0**-40

@@ -1,0 +1,1 @@
+"""What the Numba back ends are built from."""

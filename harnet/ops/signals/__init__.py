@@ -1,0 +1,1 @@
+"""The tensor primitives that feature sets are composed of."""
