@@ -30,7 +30,7 @@ _Loader.add_implicit_resolver(
 
 def choices(group: str) -> list[str]:
     """The names in a group such as ``classifier``."""
-    check_choice("group", group, (*GROUPS, "window", "only"))
+    check_choice("group", group, (*GROUPS, "window", "only", "trainer"))
     files = resources.files("harnet.conf").joinpath(group).iterdir()
     return sorted(file.name.removesuffix(".yaml") for file in files if file.name.endswith(".yaml"))
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar, Self
 
 import torch
@@ -30,12 +30,17 @@ class Classifier(Module):
         status: One a cell: ``ok``, ``not converged: why`` (its predictions count) or ``failed: why``.
         curves: Training curves by name, ``[B, step]``, NaN once a cell has stopped.
         details: Facts worth a column in results.csv, such as a tuned setting: by name, one value a cell.
+        on_epoch: Told the cell, the epoch and its scores by a method that cannot yield between epochs.
     """
 
     #: Whether there is a tensor version for any device. If not, the work is done on the CPU.
     tensor_path: ClassVar[bool] = True
     #: Whether it takes raw windows, whatever features and reduction the study gives the other classifiers.
     reads_windows: ClassVar[bool] = False
+    #: Whether it starts a Lightning Trainer, and so heeds the ``trainer`` settings.
+    uses_trainer: ClassVar[bool] = False
+    #: The most cells in one fit, for a method that gains nothing from a batch and takes long over each cell.
+    most_cells: ClassVar[int | None] = None
 
     class_present: Tensor
     n_features: Tensor
@@ -47,6 +52,7 @@ class Classifier(Module):
         self.status: list[str] = []
         self.curves: dict[str, Tensor] = {}
         self.details: dict[str, list[float | str]] = {}
+        self.on_epoch: Callable[[int, int, dict[str, float]], None] | None = None
         self._steps: Iterator[None] | None = None
 
     def learn(self, problems: Problems) -> Iterator[None] | None:
@@ -85,6 +91,13 @@ class Classifier(Module):
     def score_member(self, shared: Any, member: Self) -> Tensor:
         """What ``member.score(x)`` would give had it been fitted itself, from ``shared = self.share(x)``."""
         return self.score(shared)
+
+    def cell_state(self, cell: int, member: Self) -> dict[str, Tensor] | None:
+        """The ``state_dict`` of ``member`` fitted on this cell alone; ``None`` if only a fit can tell."""
+        state, cells = self.state_dict(), len(self.class_present)
+        if any(tensor.ndim and len(tensor) != cells for tensor in state.values()):
+            return None
+        return {name: tensor[cell : cell + 1] if tensor.ndim else tensor for name, tensor in state.items()}
 
     def keep(self, **learned: Tensor) -> None:
         """Store learned tensors as buffers."""
