@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from harnet.report.analysis import contrasts, difference, first_of_each, grouped, smallest_within
-from harnet.report.comparisons import RANDOM_SCHEMES, Comparison
+from harnet.report.scores.analysis import contrasts, difference, first_of_each, grouped, smallest_within
+from harnet.report.scores.comparisons import RANDOM_SCHEMES, Comparison
 from harnet.report.statistics import t_interval
 from harnet.report.wording import percent, points, signed_span, span
 from harnet.study.results import Results

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from harnet.report.board import write_tensorboard
+from harnet.report.board.finished import write_tensorboard
 from harnet.report.page import write_report
 from harnet.study.results import Results
 

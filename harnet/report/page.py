@@ -10,14 +10,14 @@ import jinja2
 
 from harnet.errors import check_number
 from harnet.files import write_text
-from harnet.report import comparison_tables as tables
-from harnet.report import components, figures, sweeps
-from harnet.report.analysis import first_of_each
 from harnet.report.answer import MARGIN, answer, caveats, families, faults
-from harnet.report.canvas import Chart
-from harnet.report.comparisons import Comparison, compare, dataset_name
-from harnet.report.folders import replace_files
-from harnet.report.text_table import MOST_ROWS, Table
+from harnet.report.blocks.canvas import Chart
+from harnet.report.blocks.folders import replace_files
+from harnet.report.blocks.text_table import MOST_ROWS, Table
+from harnet.report.scores.analysis import first_of_each
+from harnet.report.scores.comparisons import Comparison, compare, dataset_name
+from harnet.report.sections import comparison_tables as tables
+from harnet.report.sections import components, figures, sweeps
 from harnet.report.wording import plain, slug
 from harnet.study.results import Results
 from harnet.text import counted

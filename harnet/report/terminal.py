@@ -9,10 +9,10 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from harnet.report import sweeps
-from harnet.report.analysis import first_of_each
 from harnet.report.answer import MARGIN, answer, caveats, families, faults
-from harnet.report.comparisons import LONG_NAME, Comparison, Configuration, compare
+from harnet.report.scores.analysis import first_of_each
+from harnet.report.scores.comparisons import LONG_NAME, Comparison, Configuration, compare
+from harnet.report.sections import sweeps
 from harnet.report.wording import ABSENT, duration, percent, plain, span
 from harnet.study.results import Results
 from harnet.text import counted

@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from harnet.report import analysis, sweeps
-from harnet.report import comparison_tables as tables
 from harnet.report.answer import answer, caveats, families, faults
-from harnet.report.comparisons import compare
+from harnet.report.scores import analysis
+from harnet.report.scores.comparisons import compare
+from harnet.report.sections import comparison_tables as tables
+from harnet.report.sections import sweeps
 from harnet.study.results import load_results
 from tests.report.studies import results_of, unit_combinations, write_run
 

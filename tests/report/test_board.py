@@ -5,7 +5,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 from tensorboard.plugins.hparams import metadata
 from tensorboard.plugins.projector.projector_config_pb2 import ProjectorConfig
 
-from harnet.report import board
+from harnet.report.board import finished as board
 from harnet.study.results import load_results
 from tests.report.studies import AWKWARD, add_projection, results_of, write_run
 

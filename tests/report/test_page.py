@@ -13,10 +13,10 @@ from rich.cells import cell_len
 from rich.console import Console
 
 from harnet.errors import HarnetError
-from harnet.report.folders import LISTING, replace_files
+from harnet.report.blocks.folders import LISTING, replace_files
+from harnet.report.blocks.text_table import as_latex
 from harnet.report.page import write_report
 from harnet.report.terminal import print_results
-from harnet.report.text_table import as_latex
 from harnet.report.wording import percent, plain
 from harnet.study.results import load_results
 from tests.report.studies import AWKWARD, add_projection, results_of, unit_combinations, write_run
@@ -196,6 +196,6 @@ def test_rewriting_removes_only_its_own_stale_files(tmp_path):
 def test_imports_stay_light():
     code = (
         "import sys, harnet.report.terminal; assert 'matplotlib' not in sys.modules;"
-        "import harnet.report.page, harnet.report.board; assert not {'torch', 'lightning'} & set(sys.modules)"
+        "import harnet.report.outputs; assert not {'torch', 'lightning'} & set(sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -10,7 +10,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from harnet.report.comparisons import Comparison, Configuration
+from harnet.report.scores.comparisons import Comparison, Configuration
 from harnet.report.statistics import LEVEL, TIE, Estimate, holm, paired_p_value, pareto_front, t_interval
 
 MOST_MODELS = 16

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from harnet.report import analysis
-from harnet.report.analysis import fullest_subset, grouped, leading_models
-from harnet.report.comparison_tables import UNRANKED, score, shaded
-from harnet.report.comparisons import Comparison, Configuration, as_words
-from harnet.report.text_table import Entry, Row, Table
+from harnet.report.blocks.text_table import Entry, Row, Table
+from harnet.report.scores import analysis
+from harnet.report.scores.analysis import fullest_subset, grouped, leading_models
+from harnet.report.scores.comparisons import Comparison, Configuration, as_words
+from harnet.report.sections.comparison_tables import UNRANKED, score, shaded
 from harnet.report.wording import ABSENT, SIMULATED, duration, percent, span
 
 TITLES = {

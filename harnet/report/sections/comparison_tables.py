@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from harnet.report import analysis
-from harnet.report.analysis import first_of_each, fullest_subset, leading_models
-from harnet.report.comparisons import Comparison, Configuration
+from harnet.report.blocks.text_table import MOST_ROWS, Entry, Row, Table
+from harnet.report.scores import analysis
+from harnet.report.scores.analysis import first_of_each, fullest_subset, leading_models
+from harnet.report.scores.comparisons import Comparison, Configuration
 from harnet.report.statistics import GRADES, class_scores, grade
-from harnet.report.text_table import MOST_ROWS, Entry, Row, Table
 from harnet.report.wording import ABSENT, duration, p_value, percent, points, signed_span, span
 from harnet.text import counted
 

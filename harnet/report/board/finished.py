@@ -19,12 +19,12 @@ from tensorboard.plugins.projector.projector_config_pb2 import ProjectorConfig
 from tensorboard.plugins.text.summary_v2 import text_pb
 from tensorboard.summary.writer.record_writer import RecordWriter
 
-from harnet.report import figures, sweeps
-from harnet.report.analysis import first_of_each
 from harnet.report.answer import MARGIN, answer, families
-from harnet.report.comparisons import Comparison, Configuration, compare
-from harnet.report.folders import replace_files
-from harnet.report.text_table import as_markdown
+from harnet.report.blocks.folders import replace_files
+from harnet.report.blocks.text_table import as_markdown
+from harnet.report.scores.analysis import first_of_each
+from harnet.report.scores.comparisons import Comparison, Configuration, compare
+from harnet.report.sections import figures, sweeps
 from harnet.report.wording import plain, slug
 from harnet.study.results import Results
 from harnet.text import counted

@@ -11,13 +11,13 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
-from harnet.report import analysis
-from harnet.report.analysis import first_of_each, fullest_subset, grouped, leading_models
-from harnet.report.canvas import ACCENT, INK, MUTED, Chart, labels, legend, series
-from harnet.report.comparison_tables import MOST_CLASSES, REJECTED, SHADED_RANGE, score
-from harnet.report.comparisons import Comparison, Configuration
+from harnet.report.blocks.canvas import ACCENT, INK, MUTED, Chart, labels, legend, series
+from harnet.report.scores import analysis
+from harnet.report.scores.analysis import first_of_each, fullest_subset, grouped, leading_models
+from harnet.report.scores.comparisons import Comparison, Configuration
+from harnet.report.sections.comparison_tables import MOST_CLASSES, REJECTED, SHADED_RANGE, score
+from harnet.report.sections.sweeps import Sweep, are_numbers
 from harnet.report.statistics import Estimate
-from harnet.report.sweeps import Sweep, are_numbers
 from harnet.report.wording import duration
 
 MOST_LINES = 10

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from harnet.report.canvas import ACCENT, Chart, legend, series
-from harnet.report.comparisons import Comparison
+from harnet.report.blocks.canvas import ACCENT, Chart, legend, series
+from harnet.report.scores.comparisons import Comparison
 from harnet.study.store import Projection
 
 MOST_EIGENVALUES = 50

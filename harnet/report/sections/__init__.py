@@ -1,0 +1,1 @@
+"""The tables and figures of a study, a module a section of its page."""
