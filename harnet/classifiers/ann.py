@@ -12,10 +12,9 @@ from torch import Tensor
 from harnet.classifiers.base import FAILED, NOT_CONVERGED, REJECTED, Classifier
 from harnet.errors import HarnetError, check_choice, check_number
 from harnet.ops.backprop import optimisers
-from harnet.ops.backprop.cpu import ACTIVATIONS
-from harnet.ops.backprop.tensor import LOSSES, Network, Rows
+from harnet.ops.backprop.network import ACTIVATIONS, LOSSES, Network, Rows
 from harnet.ops.chunking import by_rows, piece_bytes
-from harnet.ops.class_tiles import value_range
+from harnet.ops.rows import value_range
 from harnet.reduction.problems import Problems
 
 FULL_BATCH: dict[str, type[optimisers.Optimiser]] = {
@@ -103,15 +102,13 @@ class NeuralNetwork(Classifier):
         self.max_epochs, self.error_goal, self.validation = max_epochs, error_goal, validation
         self.patience, self.tolerance, self.reject_above = patience, tolerance, reject_above
 
-    def _network(self, features: int, classes: int, native: bool = False, budget: int = 0) -> Network:
+    def _network(self, features: int, classes: int) -> Network:
         hidden = [features + classes] if self.hidden is None else self.hidden
-        return Network((features, *hidden, classes), self.activation, self.loss, native, budget)
+        return Network((features, *hidden, classes), self.activation, self.loss)
 
     def learn(self, problems: Problems) -> Iterator[None]:
         x = problems.x
-        network = self._network(
-            x.shape[-1], problems.n_classes, self.compute.native(x), piece_bytes(self.compute, x)
-        )
+        network = self._network(x.shape[-1], problems.n_classes)
         low, high = value_range(x, problems.weight)
         randoms = [np.random.default_rng(seed) for seed in problems.seeds]
         weights = np.stack([self._draw_weights(network, random) for random in randoms])
@@ -130,9 +127,11 @@ class NeuralNetwork(Classifier):
         optimiser: optimisers.Optimiser
         if self.optimiser == "sgd":
             descent = (int(self.batch_size), float(self.learning_rate), float(self.momentum))
-            optimiser = optimisers.GradientDescent(network, train, self.weights.clone(), descent, randoms)
+            optimiser = optimisers.GradientDescent(
+                network, train, self.weights.clone(), self.compute, descent, randoms
+            )
         else:
-            optimiser = FULL_BATCH[self.optimiser](network, train, self.weights.clone())
+            optimiser = FULL_BATCH[self.optimiser](network, train, self.weights.clone(), self.compute)
         del train  # The optimiser drops each cell's rows as it stops.
         unfinished = yield from self._train(optimiser, held, self._guessing_error(problems.class_counts()))
 
@@ -190,14 +189,14 @@ class NeuralNetwork(Classifier):
         cells = torch.arange(len(guessing), device=guessing.device)
         running = torch.ones_like(cells, dtype=torch.bool)
         best, mark, stale = guessing + torch.inf, guessing + torch.inf, torch.zeros_like(cells)
-        between_syncs = 1 if optimiser.network.native else optimiser.epochs_between_syncs
+        between_syncs = 1 if self.compute.native(guessing) else optimiser.epochs_between_syncs
         for epoch in range(self.max_epochs):
             error = watched = optimiser.epoch().nan_to_num(torch.inf, torch.inf)
             curves[0, cells, epoch] = error.where(running, torch.nan)
             worth_keeping = running
             if self.validation:
-                validated = held.count > 0
-                watched = optimiser.network.error(held, optimiser.weights).where(validated, error)
+                validated = held.counts > 0
+                watched = optimiser.error_on(held, optimiser.weights).where(validated, error)
                 curves[1, cells, epoch] = watched.where(running & validated, torch.nan)
                 worth_keeping, best = running & (watched < best), watched.fmin(best)
             self.weights[cells] = optimiser.weights.where(worth_keeping[:, None], self.weights[cells])
@@ -207,7 +206,7 @@ class NeuralNetwork(Classifier):
             waiting = stale < self.patience
             if self.optimiser == "sgd":
                 waiting |= (error > NEARLY_LEARNED * guessing) & (
-                    stale * optimiser.rows.count < LONGEST_PAUSE
+                    stale * optimiser.rows.counts < LONGEST_PAUSE
                 )
             running = running & waiting & (error > self.error_goal) & error.isfinite()
             yield

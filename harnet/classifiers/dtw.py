@@ -6,10 +6,11 @@ import torch
 from torch import Tensor
 
 from harnet.classifiers.base import Classifier
-from harnet.compute import widest_float
-from harnet.errors import check_number
-from harnet.ops.references import as_shares, real_rows
-from harnet.ops.warping.tensor import nearest_sequence, pair_bytes, warping_distances
+from harnet.errors import HarnetError, check_number
+from harnet.ops.devices import widest_float
+from harnet.ops.rows import as_shares
+from harnet.ops.warping import warp
+from harnet.ops.warping.tensor import anti_diagonals, pair_bytes
 from harnet.reduction.problems import Problems
 
 
@@ -44,7 +45,7 @@ class WarpedNearestMean(WarpingClassifier):
         self.keep_references((sums / problems.class_counts().clamp_min(1)[..., None]).float(), problems)
 
     def score(self, x: Tensor) -> Tensor:
-        distances = warping_distances(self.as_sequences(x), self.references, self.band, self.compute)
+        distances = warp(self.as_sequences(x), self.references, None, self.band, self.compute)
         return -distances.clamp_max(torch.finfo(distances.dtype).max)
 
     def confidence(self, scores: Tensor) -> Tensor:
@@ -60,14 +61,12 @@ class WarpedNearestNeighbour(WarpingClassifier):
     counts: Tensor
 
     def learn(self, problems: Problems) -> None:
-        rows, labels, counts = real_rows(problems)
+        rows, labels, counts = problems.real_rows()
         self.keep_references(rows, problems)
         self.keep(labels=labels, counts=counts)
 
     def score(self, x: Tensor) -> Tensor:
-        nearest = nearest_sequence(
-            self.as_sequences(x), self.references, self.counts, self.band, self.compute
-        )
+        nearest = warp(self.as_sequences(x), self.references, self.counts, self.band, self.compute)
         scores = x.new_zeros(*nearest.shape, self.class_present.shape[1])
         return scores.scatter_(2, self.labels.gather(1, nearest)[..., None], 1.0)
 
@@ -76,3 +75,32 @@ class WarpedNearestNeighbour(WarpingClassifier):
 
     def cell_bytes(self, n_train: int, n_test: int, n_features: int, n_classes: int) -> int:
         return n_train * (12 * n_features + pair_bytes(1, n_features)) + 8 * n_test * (n_features + n_classes)
+
+
+def warping_path(
+    first: Tensor, second: Tensor, band: int | None = None
+) -> tuple[float, list[tuple[int, int]]]:
+    """The distance between two sequences, and the pairs of sample indices on a cheapest path.
+
+    Each is ``[time]`` or ``[channel, time]``; their lengths may differ.
+    """
+    first, second = (torch.atleast_2d(torch.as_tensor(given).cpu().double()) for given in (first, second))
+    if first.ndim != 2 or first.shape[:-1] != second.shape[:-1] or not (first.numel() and second.numel()):
+        raise HarnetError(
+            f"Cannot warp shapes {list(first.shape)} and {list(second.shape)}. "
+            "Give two sequences of shape [time], or [channel, time] with the same channels."
+        )
+    if not bool(first.isfinite().all() and second.isfinite().all()):
+        raise HarnetError("The sequences to warp hold NaN or infinite values. Remove or fill them first.")
+    row, column = first.shape[1] - 1, second.shape[1] - 1
+    if band is not None:
+        check_number("band", band, at_least=abs(row - column), whole=True)
+    table = [diagonal[1:].clone().numpy() for diagonal in anti_diagonals(first.T, second.T, band)]
+    distance, path = float(table[-1][row]), [(row, column)]
+    while row or column:
+        steps = [(row - 1, column - 1), (row - 1, column), (row, column - 1)]
+        row, column = min(
+            (step for step in steps if min(step) >= 0), key=lambda step: table[sum(step)][step[0]]
+        )
+        path.append((row, column))
+    return distance, path[::-1]

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from typing import Self
+
 from torch import Tensor
 
 from harnet.classifiers.base import NOT_CONVERGED, Classifier
+from harnet.classifiers.svm_binary import Machines, Recipe, class_scores, decision_values, fit_machines
 from harnet.errors import HarnetError, check_choice, check_number
 from harnet.ops.chunking import by_rows, piece_bytes
-from harnet.ops.smo.pairs import Machines, Recipe, class_scores, decision_values, fit_machines
 from harnet.reduction.problems import Problems
 
 KERNELS = ("rbf", "linear", "polynomial", "normalised_polynomial")
@@ -56,6 +59,21 @@ class MachineClassifier(Classifier):
                     f"{NOT_CONVERGED}: {count} of the {what} reached {self.max_iterations} steps. "
                     "Raise max_iterations or lower c"
                 )
+
+    def restore(self, state: Mapping[str, Tensor]) -> Self:
+        """The compiled kernels check no bounds, so refuse stored tensors that cannot be a model's."""
+        origin, _, _, vectors, members, coefficients, _ = (state[name] for name in Machines._fields)
+        stray = bool(((members < 0) | (members >= vectors.shape[1])).any())
+        if (
+            stray
+            or not vectors.numel()
+            or vectors.shape[2:] != origin.shape[2:]
+            or members.shape != coefficients.shape
+        ):
+            raise HarnetError(
+                "The model's stored rows do not fit together, so it is damaged. Train it again."
+            )
+        return super().restore(state)
 
     def decision_values(self, x: Tensor) -> Tensor:
         """``[B, M, D]`` to ``[B, M, machine]``: pairs in the order (0, 1), (0, 2), ..., or classes."""

@@ -11,10 +11,10 @@ from torch import Tensor
 
 from harnet.classifiers.inner_folds import UNUSED, deal_folds
 from harnet.classifiers.svm import LARGEST, SMALLEST, MachineClassifier
+from harnet.classifiers.svm_binary import class_scores, decision_values, fit_machines
 from harnet.errors import HarnetError, check_number
 from harnet.ops.chunking import slices
-from harnet.ops.references import before, chosen_first, take_rows
-from harnet.ops.smo.pairs import class_scores, decision_values, fit_machines
+from harnet.ops.rows import before, chosen_first, take_rows
 from harnet.reduction.problems import Problems
 
 PENALTIES = tuple(2.0**power for power in (-5, -3, -1, 0, 1, 3, 5, 7, 9, 11, 13))

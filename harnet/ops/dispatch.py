@@ -35,9 +35,14 @@ def backends(operation: str) -> tuple[str, ...]:
     return tuple(name for name in BACKENDS if find_spec(f"{operation}.{name}"))
 
 
+def native(resources: Resources, device: torch.device) -> bool:
+    """Whether tensors on ``device`` go to the Numba back ends."""
+    return resources.kernels == "auto" and device.type == "cpu"
+
+
 def chosen(operation: str, resources: Resources, device: torch.device) -> str:
     """The name of the back end that serves tensors on ``device``."""
-    wanted = "cpu" if resources.kernels == "auto" and device.type == "cpu" else REFERENCE
+    wanted = "cpu" if native(resources, device) else REFERENCE
     return wanted if wanted in backends(operation) else REFERENCE
 
 

@@ -13,7 +13,7 @@ from harnet.compute import Compute
 from harnet.errors import HarnetError
 from harnet.ops.backprop import optimisers
 from harnet.ops.backprop.curvature import gauss_newton
-from harnet.ops.backprop.tensor import LOSSES, Network, Rows
+from harnet.ops.backprop.network import LOSSES, Network, Rows
 from tests.devices import OpCounter, default_device_meta
 from tests.problems import blobs
 
@@ -21,10 +21,10 @@ OPTIMISERS = ["sgd", "rprop", "scg", "lm"]
 TENSOR = Compute(kernels="torch")
 
 
-def example(sizes=(5, 16, 7, 4), activation="sigmoid", loss="squared", native=False):
+def example(sizes=(5, 16, 7, 4), activation="sigmoid", loss="squared"):
     """Two networks with 130 and 101 rows."""
     problems, _, _ = blobs(cells=2, rows=130, features=sizes[0], spread=2.5, ragged=False)
-    network = Network(sizes, activation, loss, native)
+    network = Network(sizes, activation, loss)
     weights = 0.4 * torch.randn(2, network.n_weights, generator=torch.Generator().manual_seed(0))
     return network, Rows(problems.x / 4, problems.y, torch.tensor([130, 101])), weights
 
@@ -45,28 +45,29 @@ def summed_error(network, x, y, weights):
     return 0.5 * (sums.sigmoid() - torch.eye(4)[y]).square().sum()
 
 
-@pytest.mark.parametrize("native", [False, True])
+@pytest.mark.parametrize("compute", [TENSOR, Compute()])
 @pytest.mark.parametrize("loss", LOSSES)
 @pytest.mark.parametrize("activation", ["sigmoid", "tanh", "relu"])
 @pytest.mark.parametrize("sizes", [(1, 4), (15, 33, 4), (5, 16, 7, 4)])
-def test_gradient_matches_autograd(sizes, activation, loss, native):
-    network, rows, weights = example(sizes, activation, loss, native)
-    error, gradient = network.gradient(rows, weights)
+def test_gradient_matches_autograd(sizes, activation, loss, compute):
+    network, rows, weights = example(sizes, activation, loss)
+    optimiser = optimisers.Optimiser(network, rows, weights, compute)
+    error, gradient = optimiser.gradient_at(weights)
     own = weights[1].clone().requires_grad_()
     expected = summed_error(network, rows.x[1, :101], rows.y[1, :101], own) / 101
     torch.testing.assert_close(error[1], expected)
-    torch.testing.assert_close(network.error(rows, weights)[1], expected)
+    torch.testing.assert_close(optimiser.error_on(rows, weights)[1], expected)
     torch.testing.assert_close(gradient[1], torch.autograd.grad(expected, own)[0])
 
 
-@pytest.mark.parametrize("native", [False, True])
+@pytest.mark.parametrize("compute", [TENSOR, Compute()])
 @pytest.mark.parametrize("batch", [1, 32, 100, 1000])
-def test_descent_matches_torchs_sgd(batch, native):
-    network, rows, weights = example(native=native)
+def test_descent_matches_torchs_sgd(batch, compute):
+    network, rows, weights = example()
     own = weights[1].clone().requires_grad_()
     oracle, random = torch.optim.SGD([own], lr=0.05, momentum=0.3), np.random.default_rng(1)
     ours = optimisers.GradientDescent(
-        network, rows, weights, (batch, 0.05, 0.3), [*map(np.random.default_rng, (0, 1))]
+        network, rows, weights, compute, (batch, 0.05, 0.3), [*map(np.random.default_rng, (0, 1))]
     )
     for _ in range(2):
         total = 0
@@ -83,7 +84,7 @@ def test_descent_matches_torchs_sgd(batch, native):
 def test_rprop_matches_torchs():
     network, rows, weights = example()
     own = weights[0].clone().requires_grad_()
-    oracle, ours = torch.optim.Rprop([own], lr=0.07), optimisers.Rprop(network, rows, weights)
+    oracle, ours = torch.optim.Rprop([own], lr=0.07), optimisers.Rprop(network, rows, weights, TENSOR)
     for _ in range(6):
         oracle.zero_grad()
         summed_error(network, rows.x[0], rows.y[0], own).backward()
@@ -103,22 +104,22 @@ def test_curvature_matches_the_full_jacobian(loss):
     else:
         middle = torch.diag_embed(sums.softmax(1)) - sums.softmax(1)[..., None] * sums.softmax(1)[:, None]
     expected = torch.einsum("ncp,ncd,ndq->pq", jacobian, middle, jacobian) / 101
-    torch.testing.assert_close(gauss_newton(network, rows, weights)[1], expected)
+    torch.testing.assert_close(gauss_newton(network, rows, weights, 2**30)[1], expected)
     thrice = Rows(rows.x[:1].repeat(1, 3, 1), rows.y[:1].repeat(1, 3), torch.tensor([390]))
-    in_pieces = gauss_newton(replace(network, budget=0), thrice, weights[:1])
-    torch.testing.assert_close(in_pieces[0], gauss_newton(network, rows, weights)[0])
+    in_pieces = gauss_newton(network, thrice, weights[:1], 0)
+    torch.testing.assert_close(in_pieces[0], gauss_newton(network, rows, weights, 2**30)[0])
 
 
 @pytest.mark.parametrize(
     ("kind", "epochs"), [(optimisers.ScaledConjugateGradient, 80), (optimisers.LevenbergMarquardt, 12)]
 )
 def test_second_order_methods_reach_scipys_minimum_of_a_convex_loss(kind, epochs):
-    network, rows, weights = example((3, 4), loss="cross_entropy", native=True)
+    network, rows, weights = example((3, 4), loss="cross_entropy")
     x, y = rows.x[0].double(), rows.y[0]
     least = minimize(
         lambda own: summed_error(network, x, y, torch.tensor(own)).item() / 130, np.zeros(16)
     ).fun
-    optimiser = kind(network, rows, weights)
+    optimiser = kind(network, rows, weights, Compute())
     errors = torch.stack([optimiser.epoch()[0].clone() for _ in range(epochs)])
     assert errors[-1].item() == pytest.approx(least, abs=1e-4)
     assert (errors.diff() <= 0).all()

@@ -9,10 +9,10 @@ import torch
 from dtaidistance import dtw
 from scipy.spatial.distance import cdist
 
-from harnet.classifiers.dtw import WarpedNearestMean, WarpedNearestNeighbour
+from harnet.classifiers.dtw import WarpedNearestMean, WarpedNearestNeighbour, warping_path
 from harnet.compute import Compute
 from harnet.errors import HarnetError
-from harnet.ops.warping.tensor import nearest_sequence, warping_distances, warping_path
+from harnet.ops.warping import warp
 from tests.problems import blobs, rows_of
 
 PATHS = [Compute(), Compute(kernels="torch")]
@@ -33,7 +33,7 @@ def textbook(first, second, band=None):
 @pytest.mark.parametrize("band", [None, 0, 1, 4, 99])
 def test_distances_match_dtaidistance(band, compute):
     queries, references = np.random.default_rng(0).normal(size=(2, 19, 13)).astype(np.float32)
-    found = warping_distances(*(torch.tensor(s[None, :, None]) for s in (queries, references)), band, compute)
+    found = warp(*(torch.tensor(s[None, :, None]) for s in (queries, references)), None, band, compute)
     options = {"window": None if band is None else band + 1, "inner_dist": "euclidean", "use_pruning": False}
     expected = [
         [dtw.distance_fast(a, b, **options) for b in references.astype(float)] for a in queries.astype(float)
@@ -50,10 +50,10 @@ def test_pruning_finds_the_first_nearest_at_any_shape(seed):
         walks = random.normal(size=(1, count + 12, channels, length)).cumsum(-1)
         walks = torch.tensor(walks.round() if seed % 2 else walks).float()  # whole numbers tie often
         queries, references = walks[:, count - 1 :], walks[:, :count]
-        every = warping_distances(queries, references, band, PATHS[1])
-        torch.testing.assert_close(warping_distances(queries, references, band, PATHS[0]), every)
+        every = warp(queries, references, None, band, PATHS[1])
+        torch.testing.assert_close(warp(queries, references, None, band, PATHS[0]), every)
         for compute in PATHS:
-            found = nearest_sequence(queries, references, torch.tensor([count]), band, compute)
+            found = warp(queries, references, torch.tensor([count]), band, compute)
             assert torch.equal(found, every.argmin(-1))
 
 

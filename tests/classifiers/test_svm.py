@@ -18,7 +18,7 @@ from harnet.classifiers.svm import SupportVectorMachine
 from harnet.classifiers.svm_search import SearchedSupportVectorMachine
 from harnet.compute import Compute
 from harnet.errors import HarnetError
-from harnet.ops.smo.gram import weighted_sums
+from harnet.ops.kernel_sums.cpu import weighted_sums
 from tests.problems import blobs, rows_of
 
 both_paths = pytest.mark.parametrize("compute", [Compute(), Compute(kernels="torch")], ids=["auto", "torch"])

@@ -1,4 +1,4 @@
-"""Backpropagation through one small network on a CPU. ``harnet.ops.backprop.tensor`` is the tensor version.
+"""Backpropagation through one small network on a CPU.
 
 A layer's values are a flat ``[row, width]`` matrix whose column after the last unit holds 1, for the bias.
 Weights, gradients and one batch's values together stay in the nearest caches.
@@ -9,12 +9,17 @@ from __future__ import annotations
 import math
 
 import numpy as np
+import torch
+from torch import Tensor
 
-from harnet.ops import lanes
-from harnet.ops.dense import ONE, ZERO, aligned_zeros, exp, kernel, multiply, padded
-from harnet.ops.lanes import WIDTH, load, store
+from harnet.ops.backprop.network import ACTIVATIONS, Pass
+from harnet.ops.native import lanes
+from harnet.ops.native.dense import ONE, ZERO, aligned_zeros, exp, kernel, multiply, padded
+from harnet.ops.native.lanes import WIDTH, load, store
+from harnet.ops.native.threads import run_tasks
 
-ACTIVATIONS = ("sigmoid", "tanh", "relu")
+#: Rows whose gradient is summed in one task. Being fixed, it keeps threads out of the rounding.
+TASK_ROWS = 8192
 SIGMOID, TANH, RELU = range(3)
 #: What a pass does besides adding up the error.
 MEASURE, DIFFERENTIATE, DESCEND = range(3)
@@ -209,3 +214,38 @@ def _transpose(matrix: np.ndarray, turned: np.ndarray, rows: int, columns: int) 
     for column in range(np.uintp(columns)):
         for row in range(np.uintp(rows)):
             turned[column * turned_width + row] = matrix[row * width + column]
+
+
+def run(task: Pass, budget: int) -> tuple[Tensor, Tensor]:
+    network, rows, weights, differentiate, descent = task
+    x, y, packed, counts = rows.x.numpy(), rows.y.numpy(), weights.numpy(), rows.counts.tolist()
+    sizes, form = (
+        np.array(network.sizes),
+        (ACTIVATIONS.index(network.activation), network.loss == "cross_entropy"),
+    )
+    if descent is not None:
+        order, velocity = descent.order.numpy(), descent.velocity.numpy()
+
+        def epoch(cell: int) -> float:
+            state = (packed[cell], velocity[cell])
+            return run_rows(
+                x[cell], y[cell], order[cell, : counts[cell]], sizes, (*form, DESCEND), descent[2:], *state
+            )
+
+        return weights.new_tensor(run_tasks(epoch, len(x))), weights
+
+    choices = (*form, DIFFERENTIATE if differentiate else MEASURE)
+    starts = [(cell, start) for cell, count in enumerate(counts) for start in range(0, count, TASK_ROWS)]
+
+    def some_rows(index: int) -> tuple[float, np.ndarray]:
+        cell, start = starts[index]
+        some, part = np.arange(start, min(start + TASK_ROWS, counts[cell])), np.zeros_like(packed[cell])
+        return run_rows(
+            x[cell], y[cell], some, sizes, choices, (TASK_ROWS, 0.0, 0.0), packed[cell], part
+        ), part
+
+    error, gradient = np.zeros(len(x), np.float32), np.zeros_like(packed)
+    for (cell, _), (more_error, part) in zip(starts, run_tasks(some_rows, len(starts)), strict=True):
+        error[cell] += more_error
+        gradient[cell] += part
+    return torch.from_numpy(error), torch.from_numpy(gradient) if differentiate else weights

@@ -13,7 +13,7 @@ from itertools import accumulate, combinations_with_replacement
 import torch
 from torch import Tensor
 
-from harnet.ops.backprop.tensor import Network, Rows
+from harnet.ops.backprop.network import Network, Rows
 from harnet.ops.chunking import slices
 
 #: A matrix product over fewer rows than this spends its time on writing the result.
@@ -53,14 +53,14 @@ def _pairs(size: int, device: torch.device) -> tuple[Tensor, Tensor, Tensor]:
     return first, second, number.flatten()
 
 
-def gauss_newton(network: Network, rows: Rows, weights: Tensor) -> Tensor:
+def gauss_newton(network: Network, rows: Rows, weights: Tensor, budget: int) -> Tensor:
     """``[B, P, P]``, the mean over the rows."""
     shapes, cells = network.shapes, len(weights)
     blocks = list(combinations_with_replacement(range(len(shapes)), 2))
     pairs = [(_pairs(below, weights.device), _pairs(above, weights.device)) for below, above in shapes]
     totals: dict[tuple[int, int], Tensor] = {}
     real, row_bytes = rows.real(), 16 * cells * (max(network.sizes) + 1) ** 2
-    for part in slices(real.shape[1], row_bytes, max(network.budget, FEWEST_ROWS * row_bytes)):
+    for part in slices(real.shape[1], row_bytes, max(budget, FEWEST_ROWS * row_bytes)):
         inputs, derivatives = sensitivities(network, rows.x[:, part], weights)
         inputs = [(values * real[:, None, part]).contiguous() for values in inputs]
         for low, high in blocks:
@@ -79,7 +79,7 @@ def gauss_newton(network: Network, rows: Rows, weights: Tensor) -> Tensor:
     matrix = weights.new_empty(cells, network.n_weights, network.n_weights)
     ends = [0, *accumulate(below * above for below, above in shapes)]
     for (low, high), total in totals.items():
-        total /= rows.count.clamp(min=1)[:, None, None]
+        total /= rows.counts.clamp(min=1)[:, None, None]
         if low == high:
             total = _columns(total, pairs[low][1][2]).index_select(1, pairs[low][0][2])
         block = total.view(cells, shapes[low][0], shapes[high][0], shapes[low][1], shapes[high][1]).transpose(

@@ -9,11 +9,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from harnet.ops.backprop.cpu import DESCEND
+from harnet.ops.backprop import propagate
 from harnet.ops.backprop.curvature import gauss_newton
-from harnet.ops.backprop.tensor import Network, Rows
-from harnet.ops.chunking import slices
-from harnet.ops.threads import run_tasks
+from harnet.ops.backprop.network import Descent, Network, Pass, Rows
+from harnet.ops.chunking import piece_bytes, slices
+from harnet.ops.devices import cholesky
+from harnet.ops.dispatch import Resources, native
+from harnet.ops.native.threads import run_tasks
 
 
 class Optimiser:
@@ -22,8 +24,18 @@ class Optimiser:
     #: How often it is worth waiting for a GPU to learn which cells have stopped.
     epochs_between_syncs: ClassVar[int] = 1
 
-    def __init__(self, network: Network, rows: Rows, weights: Tensor) -> None:
-        self.network, self.rows, self.weights = network, rows, weights
+    def __init__(self, network: Network, rows: Rows, weights: Tensor, resources: Resources) -> None:
+        self.network, self.rows, self.weights, self.resources = network, rows, weights, resources
+
+    def error_on(self, rows: Rows, weights: Tensor) -> Tensor:
+        """The mean error ``[B]``."""
+        return propagate(Pass(self.network, rows, weights), self.resources)[0] / rows.counts.clamp(min=1)
+
+    def gradient_at(self, weights: Tensor) -> tuple[Tensor, Tensor]:
+        """The mean training error ``[B]`` and its gradient ``[B, P]``."""
+        error, gradient = propagate(Pass(self.network, self.rows, weights, True), self.resources)
+        counts = self.rows.counts.clamp(min=1)
+        return error / counts, gradient / counts[:, None]
 
     def epoch(self) -> Tensor:
         """Update ``weights``, and return the mean training error ``[B]``."""
@@ -48,55 +60,30 @@ class GradientDescent(Optimiser):
         network: Network,
         rows: Rows,
         weights: Tensor,
+        resources: Resources,
         descent: tuple[int, float, float],
         randoms: Sequence[np.random.Generator],
     ) -> None:
         """``descent`` is (batch size, learning rate, momentum); ``randoms`` shuffle each cell's rows."""
-        super().__init__(network, rows, weights)
+        super().__init__(network, rows, weights, resources)
         self.descent, self.velocity = descent, torch.zeros_like(weights)
-        self.shufflers = list(zip(randoms, rows.count.tolist(), strict=True))
+        self.shufflers = list(zip(randoms, rows.counts.tolist(), strict=True))
 
     def retain(self, cells: Tensor) -> None:
         super().retain(cells)
         self.shufflers = [self.shufflers[cell] for cell in cells.tolist()]
 
     def epoch(self) -> Tensor:
-        total = self._native_epoch() if self.network.native else self._tensor_epoch()
-        return total / self.rows.count.clamp(min=1)
+        orders = np.zeros(self.rows.y.shape, np.int64)
 
-    def _order(self, cell: int) -> np.ndarray:
-        random, count = self.shufflers[cell]
-        return random.permutation(count)
+        def shuffle(cell: int) -> None:
+            random, count = self.shufflers[cell]
+            orders[cell, :count] = random.permutation(count)
 
-    def _native_epoch(self) -> Tensor:
-        x, y, weights, velocity = (t.numpy() for t in (self.rows.x, self.rows.y, self.weights, self.velocity))
-
-        def one(cell: int) -> float:
-            return self.network.run_kernel(
-                x[cell], y[cell], self._order(cell), weights[cell], velocity[cell], DESCEND, self.descent
-            )
-
-        return self.weights.new_tensor(run_tasks(one, len(x)))
-
-    def _tensor_epoch(self) -> Tensor:
-        (batch, rate, momentum), rows = self.descent, self.rows
-        orders = np.zeros(rows.y.shape, np.int64)
-        for cell, (_, count) in enumerate(self.shufflers):
-            orders[cell, :count] = self._order(cell)
-        order = torch.as_tensor(orders, device=rows.y.device)
-        shuffled = (
-            rows.x.gather(1, order[..., None].expand_as(rows.x)),
-            rows.y.gather(1, order),
-            rows.real(),
-        )
-        total = self.weights.new_zeros(len(order))
-        for x, y, real in zip(*(tensor.split(batch, 1) for tensor in shuffled), strict=True):
-            error, gradient = self.network.backward(x, y, real, self.weights)
-            moves = real[:, :1]  # A cell that has run out of rows must not coast on its momentum.
-            self.velocity = gradient.add_(self.velocity, alpha=momentum).where(moves, self.velocity)
-            self.weights.addcmul_(self.velocity, moves, value=-rate)
-            total += error
-        return total
+        run_tasks(shuffle, len(orders))
+        descent = Descent(torch.as_tensor(orders, device=self.weights.device), self.velocity, *self.descent)
+        total, _ = propagate(Pass(self.network, self.rows, self.weights, descent=descent), self.resources)
+        return total / self.rows.counts.clamp(min=1)
 
 
 class FullBatch(Optimiser):
@@ -104,9 +91,9 @@ class FullBatch(Optimiser):
 
     epochs_between_syncs = 6
 
-    def __init__(self, network: Network, rows: Rows, weights: Tensor) -> None:
-        super().__init__(network, rows, weights)
-        self.error, self.gradient = network.gradient(rows, weights)
+    def __init__(self, network: Network, rows: Rows, weights: Tensor, resources: Resources) -> None:
+        super().__init__(network, rows, weights, resources)
+        self.error, self.gradient = self.gradient_at(weights)
 
 
 class Rprop(FullBatch):
@@ -114,8 +101,8 @@ class Rprop(FullBatch):
 
     FIRST_STEP, LEAST_STEP, LARGEST_STEP, GROWTH, SHRINKAGE = 0.07, 1e-6, 50.0, 1.2, 0.5
 
-    def __init__(self, network: Network, rows: Rows, weights: Tensor) -> None:
-        super().__init__(network, rows, weights)
+    def __init__(self, network: Network, rows: Rows, weights: Tensor, resources: Resources) -> None:
+        super().__init__(network, rows, weights, resources)
         self.step, self.sign = torch.full_like(weights, self.FIRST_STEP), torch.zeros_like(weights)
 
     def epoch(self) -> Tensor:
@@ -127,7 +114,7 @@ class Rprop(FullBatch):
         )
         self.sign = sign.where(agreement >= 0, 0)
         self.weights = self.weights - self.sign * self.step
-        self.error, self.gradient = self.network.gradient(self.rows, self.weights)
+        self.error, self.gradient = self.gradient_at(self.weights)
         return self.error
 
 
@@ -142,19 +129,19 @@ class ScaledConjugateGradient(FullBatch):
     PROBE = 1e-2
     FIRST_DAMPING = 1e-4
 
-    def __init__(self, network: Network, rows: Rows, weights: Tensor) -> None:
-        super().__init__(network, rows, weights)
+    def __init__(self, network: Network, rows: Rows, weights: Tensor, resources: Resources) -> None:
+        super().__init__(network, rows, weights, resources)
         self.direction, self.damping = -self.gradient, torch.full_like(weights[:, :1], self.FIRST_DAMPING)
 
     def epoch(self) -> Tensor:
         unit = torch.nn.functional.normalize(self.direction, dim=1, eps=1e-30)
-        probed = self.network.gradient(self.rows, self.weights + self.PROBE * unit)[1]
+        probed = self.gradient_at(self.weights + self.PROBE * unit)[1]
         bend = _dot(unit, probed - self.gradient) / self.PROBE
         damping = self.damping.where(bend + self.damping > 0, -2 * bend)
         bend, descent = bend + damping, -_dot(unit, self.gradient)
 
         trial = self.weights + descent / bend * unit
-        error, gradient = self.network.gradient(self.rows, trial)
+        error, gradient = self.gradient_at(trial)
         # The fall in error as a share of the fall that the quadratic model promised.
         gain = (2 * bend * (self.error - error)[:, None] / descent.square()).nan_to_num(-1).clamp(min=-100)
         damping = (damping / 4).where(gain >= 0.75, damping)
@@ -177,16 +164,15 @@ class LevenbergMarquardt(Optimiser):
     #: Bytes for each entry of J'J: its blocks, itself, its damped copy and its factor.
     ENTRY_BYTES = 20
 
-    def __init__(self, network: Network, rows: Rows, weights: Tensor) -> None:
-        super().__init__(network, rows, weights)
+    def __init__(self, network: Network, rows: Rows, weights: Tensor, resources: Resources) -> None:
+        super().__init__(network, rows, weights, resources)
         self.damping = torch.full_like(weights[:, 0], self.FIRST_DAMPING)
 
     def epoch(self) -> Tensor:
-        network = self.network
-        error, gradient = network.gradient(self.rows, self.weights)
+        error, gradient = self.gradient_at(self.weights)
         # On a CPU one cell fills the cache, and alone it rounds the same way in any batch.
-        budget = 0 if network.native else network.budget
-        for cells in slices(len(error), self.ENTRY_BYTES * network.n_weights**2, budget):
+        budget = 0 if native(self.resources, error.device) else piece_bytes(self.resources, error)
+        for cells in slices(len(error), self.ENTRY_BYTES * self.network.n_weights**2, budget):
             self._step(
                 self.rows.take(cells), self.weights[cells], self.damping[cells], error[cells], gradient[cells]
             )
@@ -194,19 +180,18 @@ class LevenbergMarquardt(Optimiser):
 
     def _step(self, rows: Rows, weights: Tensor, damping: Tensor, error: Tensor, gradient: Tensor) -> None:
         """Update ``weights``, ``damping`` and ``error`` in place."""
-        longest = int(rows.count.max().clamp(min=1))
-        matrix = gauss_newton(
-            self.network, Rows(rows.x[:, :longest], rows.y[:, :longest], rows.count), weights
-        )
+        longest = int(rows.counts.max().clamp(min=1))
+        shortened = Rows(rows.x[:, :longest], rows.y[:, :longest], rows.counts)
+        matrix = gauss_newton(self.network, shortened, weights, piece_bytes(self.resources, weights))
         diagonal = matrix.diagonal(dim1=1, dim2=2)
-        undamped, waiting = diagonal.clone(), rows.count > 0
+        undamped, waiting = diagonal.clone(), rows.counts > 0
         for _ in range(self.TRIES):
             diagonal.copy_(undamped + damping[:, None])
-            upper, failed = torch.linalg.cholesky_ex(matrix, upper=True)
+            upper, failed = cholesky(matrix, upper=True)
             half = torch.linalg.solve_triangular(upper.mT, gradient[..., None], upper=False)
             trial = weights - torch.linalg.solve_triangular(upper, half, upper=True)[..., 0]
-            trial = trial.where(failed[:, None] == 0, weights).contiguous()
-            trial_error = self.network.error(rows, trial)
+            trial = weights.where(failed[:, None], trial).contiguous()
+            trial_error = self.error_on(rows, trial)
             better = waiting & (trial_error < error)
             weights.copy_(trial.where(better[:, None], weights))
             error.copy_(trial_error.where(better, error))

@@ -1,34 +1,24 @@
-"""Kernel values for support vector machines on a CPU: lazily cached rows, and decision values.
-
-``degree`` 0 means the RBF kernel less one. A machine's coefficients add up to zero, so the constant changes
-nothing, and it keeps the digits that ``exp`` would lose beside 1 when ``gamma`` is small.
-"""
+"""Rows of a machine's kernel matrix on a CPU, computed when first needed and then cached."""
 
 from __future__ import annotations
 
 from typing import NamedTuple
 
-import numpy as np
-
-from harnet.ops.lanes import (
+from harnet.ops.kernel_sums.cpu import finish
+from harnet.ops.native.distances import DOT, accumulate
+from harnet.ops.native.lanes import (
     WIDTH,
     Floats,
     Indices,
     Lanes,
-    aligned,
-    compiled,
-    expm1,
     filled,
     inlined,
     inner,
-    interleave,
     load,
     load_one,
-    multiply_add,
     no_unrolling,
     store,
 )
-from harnet.ops.neighbours.cpu import DOT, GROUP, accumulate, check_rows, measure_group
 
 
 class Rows(NamedTuple):
@@ -65,17 +55,6 @@ class Spans(NamedTuple):
 @inlined
 def cell_row(spans: Spans, row: int) -> int:
     return spans.first + row if row < spans.first_size else spans.second + row - spans.first_size
-
-
-@inlined
-def finish(total: Lanes, gamma: float, degree: int) -> Lanes:
-    """Squared distances or dot products to kernel values."""
-    if degree == 0:
-        return expm1(total * -gamma)
-    value = total
-    for _ in range(degree - 1):
-        value = value * total
-    return value
 
 
 @inlined
@@ -149,53 +128,3 @@ def fetch(rows: Rows, cache: Cache, spans: Spans, row: int, in_use: int) -> int:
     if cache.slot_of[row] < 0:
         _fill(rows, cache, spans, row, in_use)
     return cache.slot_of[row] * spans.size
-
-
-@compiled
-def _decide(
-    blocks: Floats,
-    vectors: Floats,
-    gamma: float,
-    degree: int,
-    starts: Indices,
-    members: Indices,
-    coefficients: Floats,
-    values: Floats,
-    out: Floats,
-) -> None:
-    for block in range(len(blocks)):
-        for row in range(0, len(vectors), GROUP):
-            if degree == 0:
-                totals = measure_group(blocks, block, vectors, row, 2.0)
-            else:
-                totals = measure_group(blocks, block, vectors, row, DOT)
-            for member, total in enumerate(totals):
-                store(values, (row + member) * WIDTH, total)
-        for at in range(0, values.size, WIDTH):
-            store(values, at, finish(load(values, at), gamma, degree))
-        for machine in range(len(out)):
-            total = filled(0.0)
-            for entry in range(starts[machine], starts[machine + 1]):
-                total = multiply_add(
-                    load_one(coefficients, entry), load(values, members[entry] * WIDTH), total
-                )
-            store(out, machine * out.shape[1] + block * WIDTH, total)
-
-
-def weighted_sums(
-    x: Floats, vectors: Floats, members: Indices, coefficients: Floats, gamma: float, degree: int
-) -> Floats:
-    """``[machine, M]``: for ``x[M, D]``, each machine's sum of coefficient times kernel value.
-
-    ``members`` and ``coefficients`` are ``[machine, W]``; the members are rows of ``vectors[S, D]``.
-    """
-    check_rows(vectors, x, members)
-    used = coefficients != 0
-    starts = np.concatenate([[0], used.sum(1).cumsum()])
-    members, coefficients = members[used], coefficients[used]
-    groups = int(members.max(initial=0)) // GROUP + 1
-    vectors = vectors.take(np.arange(groups * GROUP), axis=0, mode="clip")
-    blocks = interleave(x)
-    out = aligned(len(used), len(blocks) * WIDTH)
-    _decide(blocks, vectors, gamma, degree, starts, members, coefficients, aligned(len(vectors), WIDTH), out)
-    return out[:, : len(x)]

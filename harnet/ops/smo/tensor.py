@@ -1,25 +1,47 @@
-"""Sequential minimal optimisation of many binary machines at once, in tensor operations.
-
-It takes the steps of ``harnet.ops.smo.cpu``, which explains the variables, without its cache and shrinking.
-"""
+"""The reference: many machines take their steps together, in tensor operations."""
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
-from harnet.ops.references import take_rows
-from harnet.ops.smo.cpu import FLAT
+from harnet.ops.chunking import slices
+from harnet.ops.devices import widest_float
+from harnet.ops.kernel_sums.tensor import kernel_values
+from harnet.ops.rows import before, chosen_first, take_rows
 
+REST = -1
+#: Stands in for a curvature that is not positive.
+FLAT = 1e-12
 STEPS_BETWEEN_SYNCS = 16
+#: What is held for each row of a machine, beside the row itself.
+SOLVER_BYTES = 128
 
 
-def kernel_values(products: Tensor, norms: Tensor, other_norms: Tensor, gamma: Tensor, degree: int) -> Tensor:
-    """Dot products and squared norms to float32 kernel values. Degree 0 is the RBF kernel less one."""
-    if degree:
-        return products.float() ** degree
-    squares = (norms + other_norms).sub_(products, alpha=2).float().clamp_min_(0)
-    return squares.mul_(-gamma).expm1_()
+class Assignment(NamedTuple):
+    """``P`` machines in each of ``B`` cells, to be fitted at ``L`` penalties."""
+
+    x: Tensor  # [B, N, D]
+    y: Tensor  # [B, N], -1 for padding
+    counts: Tensor  # [B, class], each class's rows
+    sides: Tensor  # [P, 2]: a machine's positive class, and its negative one (REST for all machines or none)
+    contested: Tensor  # [B, P]: whether a machine has rows on both sides, and so is to be solved
+    gamma: Tensor  # [B]
+    degree: int  # 0 for the RBF kernel
+    penalties: Tensor  # [B, L], rising
+    tolerance: float
+    limit: int  # the most steps for one machine at one penalty
+
+
+class Solution(NamedTuple):
+    """Each machine's support vectors, in order of class and row. One that was not solved has none."""
+
+    rows: Tensor  # [B, L, P, W], 0 for padding
+    coefficients: Tensor  # [B, L, P, W], 0 for padding
+    bias: Tensor  # [B, L, P], 0 if not solved
+    converged: Tensor  # [B, L, P]
 
 
 def _extremes(
@@ -106,3 +128,39 @@ def optimise(
         solutions.append((coefficients.float().clone(), bias, high - low < tolerance))
     found, biases, converged = (torch.stack(parts, 1) for parts in zip(*solutions, strict=True))
     return found, biases, converged
+
+
+def run(assignment: Assignment, budget: int) -> Solution:
+    x, y, counts, sides, contested, gamma, degree, penalties, tolerance, limit = assignment
+    cells, length, features = x.shape
+    labels, order = y.where(y >= 0, counts.shape[1]).sort(dim=1, stable=True)
+    # A machine's rows are two spans of `order`. Against the rest, the first span holds them all.
+    starts, sizes = (counts.cumsum(1) - counts)[:, sides], counts[:, sides]
+    if sides[0, 1] == REST:
+        starts, sizes = torch.zeros_like(starts), torch.zeros_like(sizes)
+        sizes[..., 0] = counts.sum(1, keepdim=True)
+    totals = sizes.sum(-1) * contested
+    steps = torch.arange(max(int(totals.max()), 1), device=x.device)
+    every = torch.arange(contested.numel(), device=x.device)
+    parts = []
+    for piece in slices(
+        len(every), len(steps) * (24 * features + SOLVER_BYTES + 16 * penalties.shape[1]), budget
+    ):
+        cell, machine = every[piece] // len(sides), every[piece] % len(sides)
+        start, first = starts[cell, machine], sizes[cell, machine, :1]
+        at = torch.where(steps < first, start[:, :1] + steps, start[:, 1:] + steps - first).clamp_max(
+            length - 1
+        )
+        real = before(totals[cell, machine], len(steps))
+        sign = torch.where(labels[cell[:, None], at] == sides[machine, :1], 1.0, -1.0) * real
+        rows = order[cell[:, None], at]
+        points = x[cell[:, None], rows].masked_fill_(~real[..., None], 0).to(widest_float(x.device))
+        parts.append(
+            (rows, *optimise(points, sign, gamma[cell, None], degree, penalties[cell], tolerance, limit))
+        )
+    rows, found, bias, converged = (torch.cat(column) for column in zip(*parts, strict=True))
+    places = chosen_first(found.flatten(0, 1) != 0)[0].unflatten(0, bias.shape)
+    found = found.gather(2, places)
+    rows = rows.gather(1, places.flatten(1)).view_as(places) * (found != 0)
+    results = (rows, found, bias.where(contested.view(-1, 1), 0), converged)
+    return Solution(*(part.unflatten(0, (cells, -1)).transpose(1, 2) for part in results))

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+import torch
+from torch import Tensor
 
-from harnet.ops.lanes import (
+from harnet.ops.native.lanes import (
     WIDTH,
     Floats,
     Indices,
@@ -26,7 +29,10 @@ from harnet.ops.lanes import (
     no_unrolling,
     store,
 )
+from harnet.ops.native.threads import run_slices
 
+#: Cells of the warping table for one CPU task: a few seconds at worst, so that an interrupt is soon heard.
+CELLS_A_TASK = 2 * 10**10
 #: A bound and the distance add up their terms in different orders. This much for each term covers that.
 ROUNDING = 3e-7
 
@@ -115,7 +121,10 @@ def _warp(
 def _compare(
     queries: Floats, references: References, band: int, scratch: Floats, every: Floats, nearest: Indices
 ) -> None:
-    """Fill ``every`` with all distances if it has room for them, and ``nearest`` in any case."""
+    """Fill ``every`` with all distances if it has room for them, and ``nearest`` in any case.
+
+    Without that room, a comparison is given up as soon as it cannot win.
+    """
     no_unrolling()
     blocks, channels, closest = len(references.blocks), queries.shape[2], 0
     for index in range(len(queries)):
@@ -139,14 +148,22 @@ def _compare(
         nearest[index] = closest
 
 
-def compare(queries: Floats, references: References, band: int, every: bool) -> tuple[Floats, Indices]:
-    """For ``queries[M, channel, time]``: the distances, and the index ``[M]`` of the first nearest reference.
+def run(queries: Tensor, references: Tensor, counts: Tensor | None, band: int, budget: int) -> Tensor:
+    (cells, rows, channels, length), count = queries.shape, references.shape[1]
+    every, sizes = counts is None, [count] * cells if counts is None else counts.tolist()
+    distances, nearest = np.empty((cells, rows, every * count), np.float32), np.zeros((cells, rows), np.int64)
+    asked = queries.detach().float().numpy()
 
-    The distances are ``[M, block * WIDTH]`` with ``every``. Otherwise there are none, and a comparison is
-    given up as soon as it cannot win.
-    """
-    distances = aligned(len(queries), every * len(references.blocks) * WIDTH)
-    nearest = np.empty(len(queries), np.int64)
-    by_time = queries.transpose(0, 2, 1).copy()
-    _compare(by_time, references, band, aligned(2, queries.shape[2], WIDTH), distances, nearest)
-    return distances, nearest
+    @lru_cache(maxsize=torch.get_num_threads())
+    def laid_out(cell: int) -> References:
+        return References.of(references.numpy()[cell, : sizes[cell]])
+
+    def task(cell: int, part: slice) -> None:
+        if sizes[cell]:
+            by_time, known = asked[cell, part].transpose(0, 2, 1).copy(), laid_out(cell)
+            found = aligned(len(by_time), every * len(known.blocks) * WIDTH)
+            _compare(by_time, known, band, aligned(2, length, WIDTH), found, nearest[cell, part])
+            distances[cell, part] = found[:, :count]
+
+    run_slices(task, cells, rows, CELLS_A_TASK // (count * channels * length**2))
+    return torch.from_numpy(distances if every else nearest)
