@@ -29,6 +29,7 @@ $(BIN)/python:
 .venv/.installed: pyproject.toml constraints.txt | $(BIN)/python
 	$(PIP) torch
 	$(PIP) --editable .
+	$(BIN)/python -m compileall -q harnet
 	touch $@
 
 .venv/.%-installed: .venv/.installed

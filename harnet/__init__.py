@@ -15,8 +15,7 @@ if TYPE_CHECKING:
     from harnet.data.arrays import from_arrays, from_frame
     from harnet.data.dataset import Channel, Dataset
     from harnet.data.windows import Windowing
-    from harnet.deploy.model import Model
-    from harnet.deploy.storage import load_model
+    from harnet.deploy.model import Model, load_model
     from harnet.errors import HarnetError
     from harnet.features.base import FeatureSet
     from harnet.ops.warping.tensor import warping_path
@@ -31,8 +30,7 @@ _HOMES = {
     "data.arrays": ("from_arrays", "from_frame"),
     "data.dataset": ("Channel", "Dataset"),
     "data.windows": ("Windowing",),
-    "deploy.model": ("Model",),
-    "deploy.storage": ("load_model",),
+    "deploy.model": ("Model", "load_model"),
     "errors": ("HarnetError",),
     "features.base": ("FeatureSet",),
     "reduction.problems": ("Problems",),
