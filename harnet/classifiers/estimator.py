@@ -35,11 +35,16 @@ class EstimatorClassifier(Classifier):
         if not all(callable(getattr(estimator, method, None)) for method in ("fit", "predict")):
             raise HarnetError(
                 f"{type(estimator).__name__} is not a classifier. "
-                "Point _target_ at a class with fit(x, y) and predict(x) methods."
+                "Give an nn.Module, or an object with fit(x, y) and predict(x) methods."
             )
         self.estimator = estimator
         self._fitted: list[Any] = []
         self._classes: list[np.ndarray] = []
+
+    @property
+    def foreign(self) -> Any:
+        """The user's own object, which no model file can hold."""
+        return self.estimator
 
     def learn(self, problems: Problems) -> None:
         self._fitted, self._classes = [None] * len(problems), []
