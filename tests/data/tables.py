@@ -36,3 +36,18 @@ def lengths(dataset):
 
 def said(dataset, level=None):
     return "\n".join(notice.message for notice in dataset.notices if level in (None, notice.level))
+
+
+def wave(rate, start=0.0, seconds=10):
+    """The same motion whichever sensor samples it."""
+    return [[time, np.sin(2 * np.pi * time), 1.0, 2.0] for time in start + np.arange(seconds * rate) / rate]
+
+
+def modalities(dataset):
+    return [(channel.modality, channel.physical_unit) for channel in dataset.channels[::3]]
+
+
+def assert_in_step(dataset, factors=(1, 1)):
+    signal = joined(dataset)[50:-50]
+    assert signal[:, 0].std() / factors[0] > 0.6
+    np.testing.assert_allclose(signal[:, 0] / factors[0], signal[:, 3] / factors[1], atol=0.01)

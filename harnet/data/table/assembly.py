@@ -19,8 +19,8 @@ from harnet.data.table.meaning.codebook import BLANK
 from harnet.data.table.meaning.columns import SKIPPED, Layout
 from harnet.data.table.meaning.measures import name_channels
 from harnet.data.table.meaning.patterns import PathFacts
+from harnet.data.table.meaning.streams import Books, Stream, read_streams
 from harnet.data.table.options import TableOptions, is_off
-from harnet.data.table.streams import Books, Stream, read_streams
 from harnet.data.table.time.alignment import align
 from harnet.data.table.time.clocks import read_clocks
 from harnet.data.table.time.joining import Group, join_streams, title
@@ -75,7 +75,7 @@ class Assembly:
         self._has_numeric_time |= bool(layout.time) and layout.dates is None
         if layout.export.maker:
             self.findings.note(f"recognised as an export of {layout.export.maker}.", table.name)
-        elif self.options.channels is None and not layout.export.model_order:
+        elif self.options.channels is None and not layout.model_order:
             note_guess(table, layout.signals, self.findings)
         ignored = []
         for column in range(table.width):

@@ -9,7 +9,7 @@ from itertools import chain
 import numpy as np
 import polars as pl
 
-from harnet.data.devices.exports import refuse_epoch_banner
+from harnet.data import devices
 from harnet.data.table.files.decoding import MAX_LINE_BYTES, long_line
 from harnet.data.table.files.header import COMMENT, Header, find_header, split_line
 from harnet.data.table.files.raw_table import Chunk, NoSignals, Table
@@ -29,8 +29,7 @@ def text_table(blocks: Iterator[bytes], name: str, options: TableOptions) -> Tab
     if len(re.findall(rb"[\x01-\x08\x0e-\x19]", block[:2000])) > 4 or block[:200].count(0) > 20:
         raise NoSignals(f"{name} is not a text table, Parquet file or workbook. Export it as CSV.")
     enough = max(12, int(np.searchsorted(np.cumsum([len(line) for line in head]), HEAD_BYTES)))
-    lines = [line.decode() for line in head[:enough]]
-    refuse_epoch_banner(name, "\n".join(lines[:12]))
+    lines = devices.opening(name, [line.decode() for line in head[:enough]])
     header = find_header(_join_quoted(lines, None), name, options)
     restarts: list[int] = []
     chunks = _chunks(chain([block.split(b"\n", header.skip)[-1]], blocks), header, restarts)

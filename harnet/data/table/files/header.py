@@ -11,7 +11,7 @@ from itertools import zip_longest
 
 from harnet.data.physical import is_unit
 from harnet.data.table.files.raw_table import MISSING, NoSignals, check_width, is_number
-from harnet.data.table.meaning.names import is_familiar, split_unit
+from harnet.data.table.names import is_familiar, split_unit
 from harnet.data.table.options import TableOptions
 from harnet.errors import HarnetError
 
@@ -91,9 +91,7 @@ def find_header(lines: list[str], name: str, options: TableOptions) -> Header:
         position = options.header - 1 if options.header else None
     if position is None:
         banner = "\n".join(lines[:start])
-        if options.header is None and _is_start_and_rate(rows[start : start + 2]):
-            start, banner = start + 2, f"rate {rows[start + 1][0]} Hz"
-        elif options.header is None and _is_numbering(rows[start]):
+        if options.header is None and _is_numbering(rows[start]):
             start += 1
         return Header(separator, filled, start, None, banner, "", terminated)
 
@@ -215,12 +213,6 @@ def _is_numbering(row: Row) -> bool:
     """pandas names columns 0, 1, 2... when they have no names."""
     cells = row[1:] if row[:1] == [""] else row
     return len(cells) >= 3 and cells == [str(index) for index in range(len(cells))]
-
-
-def _is_start_and_rate(rows: list[Row]) -> bool:
-    """Empatica puts each column's Unix start time in the first row and its rate in the second."""
-    uniform = len(rows) == 2 and all(len(set(row)) == 1 for row in rows)
-    return uniform and bool(re.fullmatch(r"1\d{9}(\.\d*)? \d{1,3}(\.0*)?", f"{rows[0][0]} {rows[1][0]}"))
 
 
 def _counts_rows(rows: list[Row]) -> bool:

@@ -20,6 +20,7 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
+from harnet.data.devices import COMPANIONS
 from harnet.data.table.findings import Findings
 from harnet.data.table.options import as_list
 from harnet.errors import HarnetError
@@ -32,7 +33,7 @@ BLOCK_BYTES = 8 << 20
 
 ARCHIVE = re.compile(r"\.(zip|tar|tgz|tar\.(gz|bz2|xz))$", re.IGNORECASE)
 COMPRESSED = re.compile(r"\.(gz|bz2|xz)$", re.IGNORECASE)
-CLUTTER = re.compile(r"(^|/)(\.[^/.]|~\$|__MACOSX/|meta/(device|time)\.csv|(readme|licen[cs]e)[^/]*$)", re.I)
+CLUTTER = re.compile(rf"(^|/)(\.[^/.]|~\$|__MACOSX/|{COMPANIONS}|(readme|licen[cs]e)[^/]*$)", re.I)
 DECOMPRESSORS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,

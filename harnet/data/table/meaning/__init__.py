@@ -1,1 +1,1 @@
-"""Cells to channels, physical units, labels and subjects."""
+"""Cells to channels, physical units, dates, labels and subjects."""

@@ -12,11 +12,11 @@ import numpy as np
 
 from harnet.data.dataset import Channel
 from harnet.data.physical import quantity, unit_named
+from harnet.data.table import names
 from harnet.data.table.files.raw_table import Table, is_number
 from harnet.data.table.files.sources import natural_order
 from harnet.data.table.findings import Findings, quoted, some
-from harnet.data.table.meaning import names
-from harnet.data.table.meaning.names import Signal
+from harnet.data.table.names import Signal
 from harnet.errors import HarnetError, unknown_name
 
 DEFAULT_UNIT = "sensor"
@@ -86,9 +86,8 @@ def described(description: object, header: str) -> Signal:
     return signal
 
 
-def guess_named(table: Table, free: Sequence[int]) -> dict[int, Signal]:
+def guess_named(table: Table, headers: Sequence[str], free: Sequence[int]) -> dict[int, Signal]:
     """The inertial channels among the ``free`` columns, or else every column that could be a signal."""
-    headers = _without_device(table.names or [])
     found = {column: names.signal_named(headers[column]) for column in free}
     sided = {c: side[1].upper() for c in free if (side := re.fullmatch(r"(?i)([lr])[\W_][xyz]", headers[c]))}
     if "R" in sided.values():  # Beside r_x, l_x is the left one and not linear acceleration.
@@ -144,12 +143,6 @@ def of_use(signals: dict[int, Signal], wanted: Sequence[Channel]) -> dict[int, S
 
 def _has_modality(signals: Mapping[int, Signal]) -> bool:
     return any(signal.modality for signal in signals.values())
-
-
-def _without_device(headers: list[str]) -> list[str]:
-    """Shimmer starts each name with the device's number, which differs from one wearer to the next."""
-    devices = {found[0] for name in headers if (found := re.match(r"(?i)shimmer_[0-9a-z]+_", name))}
-    return [name.removeprefix(min(devices)) for name in headers] if len(devices) == 1 else headers
 
 
 def _numbered_axes(signals: dict[int, Signal]) -> dict[int, Signal]:

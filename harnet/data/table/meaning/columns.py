@@ -9,14 +9,15 @@ from dataclasses import dataclass, field
 import numpy as np
 import polars as pl
 
-from harnet.data.devices.exports import Export, banner_day_first, recognise
+from harnet.data.devices import Export, recognise
+from harnet.data.table import names
 from harnet.data.table.files.raw_table import NoSignals, Table
 from harnet.data.table.findings import Findings, some
-from harnet.data.table.meaning import channels, names
-from harnet.data.table.meaning.names import Signal
+from harnet.data.table.meaning import channels
+from harnet.data.table.meaning.dates import DateReader
 from harnet.data.table.meaning.row_kinds import is_code, names_axes, names_sensors, refuse_interleaved
+from harnet.data.table.names import Signal
 from harnet.data.table.options import Column, TableOptions, as_list, is_off
-from harnet.data.table.time.dates import DateReader
 from harnet.errors import HarnetError, unknown_name
 
 SKIPPED = "_"
@@ -31,6 +32,7 @@ class Layout:
         time: One column, or a date and a time of day.
         from_path: The roles that the name of the file, its folder or its sheet fills.
         absent: The error for each column that a setting names and this table lacks.
+        model_order: Whether a file without a header is taken to be in a model's own order and units.
     """
 
     export: Export
@@ -40,6 +42,7 @@ class Layout:
     dates: DateReader | None = None
     from_path: dict[str, str] = field(default_factory=dict)
     absent: dict[str, HarnetError] = field(default_factory=dict)
+    model_order: bool = False
 
     def columns(self, role: str) -> list[int]:
         """The columns with this role."""
@@ -172,7 +175,9 @@ class _Finder:
         table, layout = self.table, self.layout
         role_of = {column: names.role_named(table.title(column)) for column in self.free()}
         if self.options.channels is None:
-            layout.signals = channels.guess_named(table, [c for c, role in role_of.items() if role != "time"])
+            headers = [layout.export.names.get(column, name) for column, name in enumerate(table.names or ())]
+            untimely = [column for column, role in role_of.items() if role != "time"]
+            layout.signals = channels.guess_named(table, headers, untimely)
             layout.signals = channels.of_use(layout.signals, self.options.expected or ())
             if not layout.signals:
                 return
@@ -243,7 +248,7 @@ class _Finder:
 
     def dates(self, columns: list[int]) -> DateReader:
         cells = time_cells(self.table.first.frame.head(1000), columns).drop_nulls()
-        return DateReader(cells, self.options.time_format, banner_day_first(self.table.banner))
+        return DateReader(cells, self.options.time_format, self.layout.export.day_first)
 
     def choose_time(self, columns: list[int]) -> None:
         """Of several clocks, the finest that runs forward, and an absolute one before an elapsed one."""
@@ -316,7 +321,7 @@ class _Finder:
                 for column, channel in zip(rest, orders[len(rest)], strict=True)
                 if channel in (options.expected or ())
             }
-            layout.export = layout.export if layout.export.maker else Export("", model_order=True)
+            layout.model_order = not layout.export.maker
             order = some((channel.name for channel in orders[len(rest)]), 9)
             self.findings.note(
                 f"no header, so the columns are taken to be the model's channels, in order: {order}.",

@@ -8,14 +8,14 @@ import numpy as np
 
 from harnet.data import physical
 from harnet.data.dataset import Channel
+from harnet.data.table import names
 from harnet.data.table.files.raw_table import Table
 from harnet.data.table.findings import Findings, some
-from harnet.data.table.meaning import names
 from harnet.data.table.meaning.channels import INERTIAL, make_channel
 from harnet.data.table.meaning.columns import Layout
 from harnet.data.table.meaning.patterns import PathFacts
+from harnet.data.table.meaning.streams import Stream
 from harnet.data.table.options import TableOptions
-from harnet.data.table.streams import Stream
 from harnet.errors import HarnetError
 
 
@@ -69,7 +69,7 @@ def _plan(
             modality = "acc"
         conversion = _conversion(modality, unit, layout, options, findings)
         standard = physical.STANDARD.get(physical.quantity(modality), "") if conversion else ""
-        if layout.export.model_order and not conversion:
+        if layout.model_order and not conversion:
             units = {(c.unit, c.modality, c.axis): c.physical_unit for c in options.expected or ()}
             standard = units[signal.site, signal.modality, signal.axis]
         site = signal.site or names.signal_named(in_path).site or in_path

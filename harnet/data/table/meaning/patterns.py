@@ -6,8 +6,8 @@ import re
 from dataclasses import dataclass
 from pathlib import PurePosixPath
 
+from harnet.data.table import names
 from harnet.data.table.files.sources import COMPRESSED
-from harnet.data.table.meaning import names
 from harnet.errors import HarnetError, unknown_name
 
 FIELDS = ("label", "subject", "recording", "unit", "modality")

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from harnet.data.table import names
 from harnet.data.table.files.raw_table import SAMPLE_ROWS, Table
-from harnet.data.table.meaning import names
 from harnet.data.table.meaning.channels import INERTIAL
 from harnet.errors import HarnetError
 

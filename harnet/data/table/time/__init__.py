@@ -1,1 +1,1 @@
-"""Clocks, dates, repair, and joining sensors on one grid of times."""
+"""Clocks, repair, label tables, and joining sensors on one grid of times."""

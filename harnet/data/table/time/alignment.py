@@ -12,7 +12,7 @@ import numpy as np
 from harnet.data.dataset import UNLABELLED, Channel, Recording
 from harnet.data.resample import MAX_UPSAMPLING, resample_labels, resample_signal
 from harnet.data.table.findings import Findings, some
-from harnet.data.table.streams import Stream
+from harnet.data.table.meaning.streams import Stream
 from harnet.data.table.time.repair import Piece, cut_at_gaps
 from harnet.errors import HarnetError
 

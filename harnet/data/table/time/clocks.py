@@ -3,78 +3,49 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 
 import numpy as np
 
-from harnet.data.devices.exports import banner_rate
 from harnet.data.physical import unit_named
+from harnet.data.table import names
 from harnet.data.table.files.raw_table import Table
 from harnet.data.table.findings import Damage, Findings
-from harnet.data.table.meaning import names
 from harnet.data.table.meaning.columns import Layout
+from harnet.data.table.meaning.dates import unwrap
+from harnet.data.table.meaning.streams import REPORTED, Stream
 from harnet.data.table.options import SECONDS, TableOptions
-from harnet.data.table.streams import REPORTED, Stream
-from harnet.data.table.time.dates import unwrap
 from harnet.errors import HarnetError
 
 AGREEMENT = 0.15  # How far timestamps may be from a stated rate.
 CLOCK_ERROR = 0.015  # How far a device's clock may be from its nominal rate.
 NOMINAL_RATES = (
-    *(
-        1,
-        2,
-        4,
-        5,
-        8,
-        10,
-        12.5,
-        15,
-        16,
-        20,
-        25,
-        26,
-        30,
-        32,
-        40,
-        50,
-        51.2,
-        52,
-        60,
-        64,
-        70,
-        75,
-        80,
-        90,
-        100,
-        102.4,
-    ),
-    *(
-        104,
-        120,
-        125,
-        128,
-        150,
-        200,
-        204.8,
-        208,
-        240,
-        250,
-        256,
-        400,
-        416,
-        500,
-        512,
-        800,
-        1000,
-        1024,
-        1600,
-        2000,
-    ),
+    *(1, 2, 4, 5, 8, 10, 12.5, 15, 16, 20, 25, 26, 30, 32, 40, 50, 51.2, 52, 60, 64, 70, 75, 80, 90, 100),
+    *(102.4, 104, 120, 125, 128, 150, 200, 204.8, 208, 240, 250, 256, 400, 416, 500, 512, 800, 1000, 1024),
+    *(1600, 2000),
 )
+STATED_RATE = re.compile(
+    r"(?:rate|frequency|freq|\bfs|\bodr|sampling|\bat)\b(?:\W{0,4}hz)?[\s\"':=,;)\]]{0,8}"
+    r"(\d+(?:\.\d+|,\d+(?=\s*k?hz))?)\s*(khz|hz|$|(?=[,;\t\"]))",
+    re.IGNORECASE,
+)
+OTHER_RATES = re.compile(r"baud|heart|bit ?rate|cut-?off|pass|mains|notch|cpu|video", re.IGNORECASE)
 LIKELY_RATES = (0.5, 4000)
 POSSIBLE_RATES = (0.2, 100_000)
 ESTIMATE_STEPS = 1_000_000
+
+
+def banner_rate(banner: str) -> float | None:
+    """The sampling rate in Hz, if the text above the header states exactly one."""
+    rates = set()
+    for line in banner.splitlines():
+        for found in STATED_RATE.finditer(line[:500]):
+            vague = found[0].lower().startswith("at") and not found[2]
+            if not vague and not OTHER_RATES.search(line[max(0, found.start() - 20) : found.end()]):
+                rates.add(float(found[1].replace(",", ".")) * (1000 if found[2].lower() == "khz" else 1))
+    rates.discard(0)
+    return rates.pop() if len(rates) == 1 else None
 
 
 def agrees(rate: float, stated: float) -> bool:
@@ -115,16 +86,25 @@ def read_clocks(
     in_banner = banner_rate(table.banner)
     stated = options.rate or in_banner
     title = table.title(layout.time[-1]) if layout.time else ""
+    ticks = layout.export.ticks.get(layout.time[-1], ()) if layout.time else ()
     for stream in streams:
         if stream.timed:
-            if "fine" in names.words(title):
+            if ticks:
                 stream.times = unwrap(stream.times, 1 << 32, 1e7)
             _put_in_order(stream, findings)
     timed = [stream for stream in streams if stream.timed]
     if timed:
         longest = max(timed, key=len)
         step = typical_step(longest.times)
-        scale = 1.0 if layout.dates else _time_scale(longest, step, title, stated, options, findings)
+        if ticks and not (options.time_unit or time_unit_in(title)):
+            fitting = (
+                tick
+                for tick in ticks
+                if (agrees(1 / (tick * step), stated) if stated else tick * step < 0.05)
+            )
+            scale = next(fitting, ticks[-1])
+        else:
+            scale = 1.0 if layout.dates else _time_scale(longest, step, title, stated, options, findings)
         if not POSSIBLE_RATES[0] <= 1 / (step * scale) <= POSSIBLE_RATES[1]:
             raise HarnetError(
                 f"{table.name}: by column '{title}', samples are {step * scale:g} s apart, which is no raw "
@@ -274,8 +254,6 @@ def _time_scale(
     """Seconds in one unit of a numeric time column: as stated, or the only unit that makes sense."""
     if unit := options.time_unit or time_unit_in(title):
         return SECONDS[unit]
-    if "fine" in names.words(title):  # Movella DOT counts microseconds, Xsens MTi tenths of a millisecond.
-        return 1e-4 if (agrees(1e4 / step, stated) if stated else step < 500) else 1e-6
     sample = stream.times[:ESTIMATE_STEPS]
     size = float(np.median(sample))
     units = ["s", "ms", "us", "ns"] + ["day"] * (20_000 < size < 80_000 and step < 1e-4)

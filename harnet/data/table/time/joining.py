@@ -10,7 +10,7 @@ from pathlib import PurePosixPath
 from harnet.data.dataset import Channel
 from harnet.data.table.findings import Findings, some
 from harnet.data.table.meaning.channels import DEFAULT_UNIT, canonical_order, make_channel
-from harnet.data.table.streams import Stream
+from harnet.data.table.meaning.streams import Stream
 from harnet.errors import HarnetError
 
 Group = list[Stream]

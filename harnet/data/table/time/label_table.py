@@ -10,18 +10,18 @@ from pathlib import PurePosixPath
 import numpy as np
 import polars as pl
 
+from harnet.data.table import names
 from harnet.data.table.files.formats import SUFFIXES
 from harnet.data.table.files.raw_table import Table, read_numbers
 from harnet.data.table.files.sources import COMPRESSED
 from harnet.data.table.findings import Findings, some
-from harnet.data.table.meaning import names
 from harnet.data.table.meaning.codebook import BLANK, folded
 from harnet.data.table.meaning.columns import rename, time_cells
+from harnet.data.table.meaning.dates import DAY, DateReader
 from harnet.data.table.meaning.patterns import without_suffix
+from harnet.data.table.meaning.streams import Books, Stream
 from harnet.data.table.options import SECONDS, TableOptions
-from harnet.data.table.streams import Books, Stream
 from harnet.data.table.time.clocks import time_unit_in
-from harnet.data.table.time.dates import DAY, DateReader
 from harnet.data.table.time.joining import Group, title
 from harnet.errors import HarnetError
 

@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from harnet.data.table.findings import Damage, Findings, some
-from harnet.data.table.streams import Stream
+from harnet.data.table.meaning.streams import Stream
 from harnet.data.table.time.clocks import nominal_rate, typical_step
 
 GAP_SECONDS = 0.1

@@ -7,7 +7,7 @@ import pytest
 
 from harnet.data.arrays import from_arrays, from_frame
 from harnet.data.dataset import Channel
-from harnet.data.table.meaning.names import signal_named
+from harnet.data.table.names import signal_named
 from harnet.data.table.reader import read_table
 from harnet.errors import HarnetError
 from tests.data.tables import GRAVITY, SIGNAL, joined, labels, lengths, names, said, timed, write

@@ -15,9 +15,9 @@ from harnet.data.table.files.raw_table import Chunk, Table, is_blank, read_numbe
 from harnet.data.table.findings import Damage, Findings, quoted
 from harnet.data.table.meaning.codebook import BLANK, Codebook
 from harnet.data.table.meaning.columns import Layout, time_cells
-from harnet.data.table.meaning.names import signal_named
+from harnet.data.table.meaning.dates import unwrap
+from harnet.data.table.names import signal_named
 from harnet.data.table.options import TableOptions
-from harnet.data.table.time.dates import unwrap
 from harnet.errors import HarnetError
 
 MAX_CLASSES = 1000

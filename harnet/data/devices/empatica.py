@@ -1,0 +1,15 @@
+"""Empatica, which puts each column's Unix start time in the first row and its rate in the second."""
+
+import re
+
+from harnet.data.devices.export import Device
+
+START_AND_RATE = re.compile(r"(1\d{9}(?:\.\d*)?)(?:[,;\t] ?\1)*\n(\d{1,3}(?:\.0*)?)(?:[,;\t] ?\2)*")
+
+
+def _opening(name: str, lines: list[str]) -> list[str]:
+    found = START_AND_RATE.fullmatch("\n".join(lines[:2]))
+    return ["", f"# rate {found[2]} Hz", *lines[2:]] if found else lines
+
+
+DEVICE = Device(opening=_opening)

@@ -1,0 +1,20 @@
+"""Xsens MT and Movella DOT."""
+
+from harnet.data.devices.export import Device, Export, Glimpse, plain_names
+
+
+def _recognise(table: Glimpse) -> Export | None:
+    names = plain_names(table)
+    # Movella DOT counts microseconds, Xsens MTi tenths of a millisecond.
+    ticks: dict[int, tuple[float, ...]] = {
+        column: (1e-4, 1e-6) for column, name in enumerate(names) if name == "sampletimefine"
+    }
+    if {"accx", "freeaccx", "gyrx"} & set(names):
+        if "//" in table.banner and {"counter", "packetcounter"} & set(names):
+            return Export("Xsens MT", {"acc": "m/s^2", "gyro": "rad/s"}, ticks=ticks)
+        if ticks:
+            return Export("Movella DOT", {"acc": "m/s^2", "gyro": "deg/s"}, ticks=ticks)
+    return Export(ticks=ticks) if ticks else None
+
+
+DEVICE = Device(_recognise)
