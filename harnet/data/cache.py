@@ -19,7 +19,8 @@ from typing import Any
 import numpy as np
 import xxhash
 
-from harnet.data.dataset import Channel, Dataset, Notice, Recording
+from harnet.data.dataset import Channel, Correction, Dataset, Notice, Recording
+from harnet.data.wall_clock import WallClock
 from harnet.files import atomic_path
 
 FORMAT_VERSION = 1
@@ -108,11 +109,13 @@ def _describe(dataset: Dataset, state: str) -> bytes:
 
     header = {
         "state": state,
-        "dataset": plain(dataset, "channels", "classes", "notices", "recordings"),
+        "dataset": plain(dataset, "channels", "classes", "notices", "recordings", "corrections"),
         "classes": dataset.classes,
         "channels": [asdict(channel) for channel in dataset.channels],
         "notices": [asdict(notice) for notice in dataset.notices],
-        "recordings": [plain(recording, "signal", "labels") for recording in dataset.recordings],
+        "corrections": [asdict(correction) for correction in dataset.corrections],
+        "recordings": [plain(recording, "signal", "labels", "clock") for recording in dataset.recordings],
+        "clocks": [r.clock and (r.clock.origin, r.clock.offsets) for r in dataset.recordings],
         "lengths": [len(recording.signal) for recording in dataset.recordings],
     }
     text = json.dumps(header, default=lambda number: number.item()).encode()
@@ -158,13 +161,17 @@ def _load(entry: Path, state: str) -> Dataset:
     split = 4 * edges[-1] * len(header["channels"])
     signal = body[:split].view("<f4").reshape(edges[-1], len(header["channels"]))
     labels = body[split:].view("<i4")
+    clocks = [clock and WallClock(clock[0], tuple(map(tuple, clock[1]))) for clock in header["clocks"]]
     return Dataset(
         channels=tuple(Channel(**channel) for channel in header["channels"]),
         classes=tuple(header["classes"]),
         notices=tuple(Notice(**notice) for notice in header["notices"]),
+        corrections=tuple(Correction(**correction) for correction in header["corrections"]),
         recordings=tuple(
-            Recording(signal=signal[first:end], labels=labels[first:end], **recording)
-            for recording, first, end in zip(header["recordings"], edges[:-1], edges[1:], strict=True)
+            Recording(signal=signal[first:end], labels=labels[first:end], clock=clock, **recording)
+            for recording, clock, first, end in zip(
+                header["recordings"], clocks, edges[:-1], edges[1:], strict=True
+            )
         ),
         **header["dataset"],
     )

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from harnet.data.wall_clock import WallClock
 from harnet.errors import HarnetError, check_choice
 
 UNLABELLED = -1
@@ -31,6 +32,23 @@ class Notice:
     level: str = "warning"
 
 
+@dataclass(frozen=True)
+class Correction:
+    """How harnet 0.1.0 read a channel, which a model that it stored may have learnt.
+
+    Args:
+        channel: The channel's name now.
+        former: Its name then.
+        factor: Its values then, divided by its values now.
+        reason: A sentence that says what changed.
+    """
+
+    channel: str
+    former: str
+    factor: float
+    reason: str
+
+
 @dataclass(frozen=True, eq=False)
 class Recording:
     """One subject's evenly sampled, finite signal without gaps. Readers cut a file wherever it has one.
@@ -42,6 +60,7 @@ class Recording:
         subject: The wearer, if known.
         start: Seconds from the first sample of ``name`` to the first sample of this piece.
         source: The data set it comes from, where several are pooled.
+        clock: Gives the date and time of ``start`` and later seconds, if the file has them.
     """
 
     name: str
@@ -50,6 +69,7 @@ class Recording:
     subject: str | None = None
     start: float = 0.0
     source: str = ""
+    clock: WallClock | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +79,9 @@ class Dataset:
     Args:
         segment_samples: The window length, for data that was published in fixed segments.
         roles: What each column of the source was taken for, for ``harnet inspect``.
+        columns: Each channel's name and the header of the column it came from, in the order of the columns.
+            Channels from separate files or rows may share a header. Those that had none are left out.
+        corrections: The channels that harnet 0.1.0 read otherwise from the same files.
     """
 
     name: str
@@ -70,6 +93,8 @@ class Dataset:
     simulated: bool = False
     segment_samples: int | None = None
     roles: dict[str, str] = field(default_factory=dict)
+    columns: dict[str, str] = field(default_factory=dict)
+    corrections: tuple[Correction, ...] = ()
 
     @property
     def subjects(self) -> tuple[str, ...]:
@@ -108,6 +133,20 @@ class Dataset:
                 )
                 kept = replace(kept, notices=(*kept.notices, Notice(message, "info")))
         return kept
+
+
+@dataclass(frozen=True)
+class Part:
+    """A stretch of a data set that is read part by part. Each has its own ``classes``.
+
+    Args:
+        continues: Whether its first recording carries on, without a gap, the last one of the part before.
+        done: The share of the files' bytes that has been read.
+    """
+
+    dataset: Dataset
+    continues: bool = False
+    done: float = 1.0
 
 
 def _among(setting: str, wanted: object, known: tuple[str, ...]) -> tuple[str, ...]:

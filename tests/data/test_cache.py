@@ -8,16 +8,19 @@ import numpy as np
 import pytest
 
 from harnet.data.cache import cached_dataset
-from harnet.data.dataset import Notice
+from harnet.data.dataset import Correction, Notice
+from harnet.data.wall_clock import WallClock
 from tests.datasets import dataset, recording
 
 DATA = dataset(
     recording([0, 1, -1], "zoë", start=np.float32(1.5)),
-    recording([2, 2], None, seed=1),
+    recording([2, 2], None, seed=1, clock=WallClock(1.7e9, ((0.0, 3600),))),
     notices=(Notice("one bad cell", "info"),),
     simulated=True,
     segment_samples=2,
     roles={"t": "time"},
+    columns={"acc_x": "AccX"},
+    corrections=(Correction("acc_x", "x", 2.0, "It was doubled."),),
 )
 
 

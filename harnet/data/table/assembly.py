@@ -39,6 +39,7 @@ class Assembly:
         self.streams: list[Stream] = []
         self.roles: dict[str, str] = {}
         self.tables = 0
+        self._headers: set[str] = set()
         self._absent: dict[str, list[HarnetError]] = {}
         self._has_numeric_time = self._has_dates = False
 
@@ -71,6 +72,7 @@ class Assembly:
         self.tables += 1
 
     def _describe(self, table: Table, layout: Layout, path: PathFacts) -> None:
+        self._headers.update(table.names or ())
         self._has_dates |= layout.dates is not None
         self._has_numeric_time |= bool(layout.time) and layout.dates is None
         if layout.export.maker:
@@ -108,13 +110,20 @@ class Assembly:
         if not recordings:
             causes = " ".join(notice.message for notice in findings.notices() if notice.level == "warning")
             raise HarnetError(f"No row of {name} has a value in every channel. Check data.channels. {causes}")
-        self._name_channel_roles()
+        columns = self._name_channel_roles()
         _warn_of_oddities(recordings, findings)
         classes, recordings = self._classes(recordings)
         self.books.labels.report(findings)
         self.books.subjects.report(findings)
         return Dataset(
-            name, tuple(channels), rate, classes, tuple(recordings), findings.notices(), roles=self.roles
+            name,
+            tuple(channels),
+            rate,
+            classes,
+            tuple(recordings),
+            findings.notices(),
+            roles=self.roles,
+            columns=columns,
         )
 
     def _refuse_unused_settings(self) -> None:
@@ -168,7 +177,8 @@ class Assembly:
             self.findings.note(f"Resampled from {old} Hz to {target:g} Hz, with anti-aliasing.", level=level)
         return target
 
-    def _name_channel_roles(self) -> None:
+    def _name_channel_roles(self) -> dict[str, str]:
+        """Say in ``roles`` which channels each column became, and return each channel's header."""
         made: dict[str, dict[str, None]] = {}
         for stream in self.streams:
             for column, channel in zip(stream.titles, stream.channels, strict=True):
@@ -176,6 +186,11 @@ class Assembly:
         for column, role in self.roles.items():
             if role == "channel":
                 self.roles[column] = f"channel {some(made[column], 3)}" if column in made else "ignored"
+        headers: dict[str, str] = {}
+        for column in self.roles:
+            for channel in made.get(column, ()) if column in self._headers else ():
+                headers.setdefault(channel, column)
+        return headers
 
     def _classes(self, recordings: list[Recording]) -> tuple[tuple[str, ...], list[Recording]]:
         """Number the classes that occur: in the order of ``data.label_names``, then by name."""

@@ -9,7 +9,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from harnet.data.cache import cached_dataset
-from harnet.data.dataset import Channel, Dataset
+from harnet.data.dataset import Channel, Dataset, Part
 from harnet.data.table.assembly import Assembly
 from harnet.data.table.files.formats import SUFFIXES, Opener, open_tables
 from harnet.data.table.files.raw_table import NoSignals, Table
@@ -77,6 +77,11 @@ def read_table(
     of_model = {"expected": expected, "trained_on": trained_on, "default_rate": default_rate}
     options = TableOptions.of({**main, **of_model, **settings})
     return read_files(path, options, "table", SUFFIXES, open_tables)
+
+
+def read_parts(path: PathLike | Sequence[PathLike], **settings: Any) -> Iterator[Part]:
+    """What ``read_table`` gives, part by part."""
+    yield Part(read_table(path, **settings))
 
 
 def read_files(

@@ -105,6 +105,8 @@ def test_every_guess_can_be_overridden(tmp_path):
         Channel("Arm_emg_1", "Arm", "emg", "1"),
         Channel("left_ankle_gyro_x", "left_ankle", "gyro", "x", "rad/s"),
     )
+    assert dataset.columns == {"left_ankle_gyro_x": "r", "Arm_emg_1": "p"}
+    assert list(dataset.columns.values()) == ["p", "r"]
     assert (dataset.name, dataset.classes, dataset.subjects) == ("7", ("sit",), ("bo",))
     dataset = read_table(path, columns=["_", "acc_xyz", "label", "subject", "_"], rate=10, subject="none")
     assert (names(dataset), dataset.rate, dataset.classes, dataset.subjects) == (ACC, 10, ("sit",), ())
