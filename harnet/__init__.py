@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from harnet.api import compare, load_data, make, train, write_report
     from harnet.classifiers.base import Classifier
+    from harnet.classifiers.dtw import warping_path
     from harnet.compute import Compute
     from harnet.data.arrays import from_arrays, from_frame
     from harnet.data.dataset import Channel, Dataset
@@ -18,14 +19,13 @@ if TYPE_CHECKING:
     from harnet.deploy.model import Model, load_model
     from harnet.errors import HarnetError
     from harnet.features.base import FeatureSet
-    from harnet.ops.warping.tensor import warping_path
     from harnet.reduction.problems import Problems
     from harnet.study.results import Results, load_results
 
 _HOMES = {
     "api": ("compare", "load_data", "make", "train", "write_report"),
     "classifiers.base": ("Classifier",),
-    "ops.warping.tensor": ("warping_path",),
+    "classifiers.dtw": ("warping_path",),
     "compute": ("Compute",),
     "data.arrays": ("from_arrays", "from_frame"),
     "data.dataset": ("Channel", "Dataset"),
