@@ -10,12 +10,11 @@ from typing import Any
 import numpy as np
 
 from harnet.classifiers.base import FAILED
-from harnet.reduction.inputs import FeatureTable
 from harnet.study.classifier_grid import Entrant
 from harnet.study.fitting import Outcome
+from harnet.study.measures.scores import score_predictions, tally
 from harnet.study.plan import Plan, Task
 from harnet.study.results import SCORES
-from harnet.study.scores import score_predictions
 from harnet.study.store import BATCHES, Batch, Manifest, read_batches, write_batch
 from harnet.study.variants import as_typed
 
@@ -48,13 +47,20 @@ class Recorder:
                 tasks.append(Task(task.index, task.split, task.subset, left))
         return tasks
 
-    def record(self, tasks: Sequence[Task], outcome: Outcome, table: FeatureTable) -> None:
+    def record(self, tasks: Sequence[Task], outcome: Outcome) -> None:
         """Store an outcome whose cells are positions in ``tasks``."""
         reduced, rows, confusion, by_subject, positions = outcome.reduced, [], [], [], []
+        test_rows, windows = reduced.test_rows.cpu().numpy(), self.plan.windows
+        truth, who = np.where(test_rows >= 0, windows.label[test_rows], -1), windows.subject[test_rows]
+        tested, n_subjects = (truth >= 0) & (who >= 0), len(self.manifest.subjects)
         for member, predicted, seconds in zip(
             outcome.members, outcome.predicted, outcome.predict_seconds, strict=True
         ):
-            scores = score_predictions(predicted, reduced.test_rows, table, len(self.manifest.subjects))
+            said = predicted.cpu().numpy()
+            scores = score_predictions(said, truth, len(self.manifest.classes))
+            people = np.stack(
+                [tally(who, some, n_subjects) for some in (tested & (said == truth), tested)], -1
+            )
             for at, task in enumerate(tasks[cell] for cell in reduced.cells):
                 if member not in task.entrants:
                     continue
@@ -64,7 +70,7 @@ class Recorder:
                 row |= {"fit_seconds": outcome.fit_seconds, "predict_seconds": seconds}
                 rows.append(row | {name: float(getattr(scores, name)[at]) for name in SCORES if scored})
                 confusion.append(scores.confusion[at] * scored)
-                by_subject.append(scores.by_subject[at] * scored)
+                by_subject.append(people[at] * scored)
                 positions.append(at)
         curves = {name: curve[positions] for name, curve in outcome.curves.items()}
         self._write(Batch(rows, np.stack(confusion), np.stack(by_subject), curves))

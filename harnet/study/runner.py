@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +15,6 @@ from harnet.errors import HarnetError
 from harnet.features.base import Features
 from harnet.files import write_text
 from harnet.reduction.inputs import Cell, Rows
-from harnet.reduction.problems import Problems
 from harnet.reduction.reducer import Reduced, Reducer
 from harnet.study.fitting import evaluate, is_out_of_memory, one_cell_too_large, release_memory
 from harnet.study.identity import check_folder, claim_folder, manifest_of
@@ -25,7 +23,6 @@ from harnet.study.preparation import feature_table, project, standardise_subject
 from harnet.study.recorder import Recorder
 from harnet.study.seeds import derive_seed
 from harnet.study.store import read_projection, write_projection
-from harnet.study.trainer import run_batch
 
 #: Of ``compute.memory_gb``. The rest is for the reduction's matrices and for copies of chunks.
 PROBLEMS_SHARE = 0.2
@@ -111,9 +108,7 @@ class Runner:
             for position in set(range(len(batch))).difference(*(group.cells for group in groups)):
                 self.recorder.record_failure(batch[position], "no feature is left for these sensors")
             while groups:
-                reduced = groups.pop()
-                run_batch(partial(self._classify, batch, reduced), reduced.train, reduced.x_test.device)
-                del reduced
+                self._classify(batch, groups.pop())
             first += len(batch)
 
     def _batch_size(self) -> int:
@@ -143,8 +138,7 @@ class Runner:
                 raise one_cell_too_large("the reduction") from error
             return None
 
-    def _classify(self, tasks: Sequence[Task], reduced: Reduced, problems: Problems) -> Iterator[None]:
-        reduced = replace(reduced, train=problems)
+    def _classify(self, tasks: Sequence[Task], reduced: Reduced) -> None:
         for family in self.plan.families:
             members = set(family)
             wanted = [
@@ -152,8 +146,7 @@ class Runner:
             ]
             for outcome in evaluate(family, reduced.take(wanted), self.classifier_compute) if wanted else ():
                 if outcome is not None:
-                    self.recorder.record(tasks, outcome, self.table)
-                yield
+                    self.recorder.record(tasks, outcome)
 
 
 class CellMaker:

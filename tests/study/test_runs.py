@@ -26,8 +26,8 @@ from harnet.reduction.forward import ForwardSelection
 from harnet.reduction.inputs import FeatureTable
 from harnet.reduction.reducer import Reducer
 from harnet.study import recorder
+from harnet.study.measures.scores import score_predictions
 from harnet.study.preparation import standardise_subjects
-from harnet.study.scores import score_predictions
 from tests.problems import blobs
 
 STUDY = {"classifiers": ["nb", "gmm2", ("knn", {"k": [1, 5]})], "sensors": "single_units", "progress": False}
@@ -60,15 +60,11 @@ def test_a_study_equals_a_scikit_learn_pipeline(data):
 @pytest.mark.filterwarnings("ignore:y_pred contains classes")
 def test_scores_match_scikit_learn_with_padding_rejections_and_absent_classes():
     random = np.random.default_rng(0)
-    labels, groups = random.integers(0, 4, 60), random.integers(0, 3, 60)
-    table = FeatureTable(
-        torch.zeros(60, 1), torch.tensor(labels), torch.tensor(groups), tuple("abcdef"), ("x",)
-    )
-    rows, predicted = random.integers(0, 60, (5, 20)), random.integers(-1, 5, (5, 20))
-    rows[1, 12:] = rows[2, 1:] = -1
-    found = score_predictions(torch.tensor(predicted), torch.tensor(rows), table, 3)
-    for cell, real in enumerate(rows >= 0):
-        truth, said, who = labels[rows[cell, real]], predicted[cell, real], groups[rows[cell, real]]
+    labels, predicted = random.integers(0, 4, (5, 20)), random.integers(-1, 5, (5, 20))
+    labels[1, 12:] = labels[2, 1:] = -1
+    found = score_predictions(predicted, labels, 6)
+    for cell, real in enumerate(labels >= 0):
+        truth, said = labels[cell, real], predicted[cell, real]
         seen = sorted({*truth, *said} - {-1})
         assert found.accuracy[cell] == pytest.approx(metrics.accuracy_score(truth, said))
         assert found.macro_f1[cell] == pytest.approx(
@@ -80,9 +76,6 @@ def test_scores_match_scikit_learn_with_padding_rejections_and_absent_classes():
         assert np.array_equal(
             found.confusion[cell], metrics.confusion_matrix(truth, said, labels=[*range(6), -1])[:6]
         )
-        assert found.by_subject[cell].tolist() == [
-            [np.sum((who == s) & (truth == said)), np.sum(who == s)] for s in range(3)
-        ]
 
 
 @pytest.mark.parametrize("compute", [Compute(memory_gb=0.0005), Compute(threads=2), Compute(kernels="torch")])

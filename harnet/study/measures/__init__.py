@@ -1,0 +1,1 @@
+"""What is measured of a fitted cell: its scores, its cost, and how it bears a turned sensor."""
