@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import os
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -13,14 +14,35 @@ import polars as pl
 
 from harnet.errors import HarnetError
 from harnet.files import write_csv
-from harnet.study.store import MANIFEST, Manifest, Projection, read_batches, read_manifest, read_projection
-from harnet.study.variants import name_variants
+from harnet.study.explain.stored import Explanation, PeopleCurve, Samples, Warpings
+from harnet.study.store import (
+    MANIFEST,
+    Batch,
+    Manifest,
+    Projection,
+    read_batches,
+    read_manifest,
+    read_projection,
+)
+from harnet.study.variants import Variant, name_variants
 
 #: The columns that name a configuration. With ``repeat`` and ``fold`` they name a cell.
 KEYS = ("dataset", "features", "reduction", "classifier", "units", "modalities", "cv", "protocol", "variant")
 #: Columns that are the same in all cells of a configuration.
 FACTS = ("method", "n_channels", "window_seconds", "window_overlap", "seed")
 SCORES = ("accuracy", "macro_f1", "balanced_accuracy")
+#: Columns that only ``smooth=auto`` or ``robustness=true`` fills. The files leave out those that are empty.
+ON_REQUEST = ("smoothed_accuracy", "smoothed_macro_f1", "smoothing", "turned_accuracy", "turned_macro_f1")
+#: What a configuration's model costs when it is deployed alone.
+COSTS = {
+    **dict.fromkeys(("predict_window_seconds", "features_window_seconds"), pl.Float64),
+    **dict.fromkeys(("stored_numbers", "stored_bytes", "reduction_numbers", "reduction_bytes"), pl.Int64),
+}
+COST_SCHEMA = dict.fromkeys(KEYS, pl.String) | COSTS
+#: What ``batch_shares`` is in the rows of format 1, which lack it.
+BOTH_SHARED = "fit_seconds+predict_seconds"
+#: Classes are very unequal if the commonest has this many times the windows of the rarest.
+UNEQUAL = 5
 SCHEMA = {
     **dict.fromkeys(KEYS[:7], pl.String),
     **dict.fromkeys(("repeat", "fold", "n_train", "n_test"), pl.Int64),
@@ -32,17 +54,28 @@ SCHEMA = {
     **dict.fromkeys(("window_seconds", "window_overlap"), pl.Float64),
     "seed": pl.Int64,
     "details": pl.String,
+    "batch_shares": pl.String,
+    **dict.fromkeys(ON_REQUEST, pl.Float64),
     "run": pl.Int64,
 }
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """One run folder."""
+    """One run folder. A part that it does not hold is ``None``.
+
+    Args:
+        settings: Each classifier's settings, by its name in ``Results.cells``.
+    """
 
     folder: Path
     manifest: Manifest
     projection: Projection | None
+    settings: dict[str, dict[str, Any]] = field(default_factory=dict)
+    samples: Samples | None = None
+    warpings: Warpings | None = None
+    explanation: Explanation | None = None
+    people_curve: PeopleCurve | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +93,8 @@ class Results:
         curves: One a row: training curves by name.
         runs: The run folders. Their manifests name the classes and subjects.
         gaps: Sentences that name missing shards and unfinished runs.
+        costs: One row for each configuration that was measured, with ``KEYS`` and ``COSTS``.
+        person_counts: By row, what ``person_confusion`` needs of a cell that tests several people.
     """
 
     cells: pl.DataFrame
@@ -68,29 +103,56 @@ class Results:
     curves: list[dict[str, np.ndarray]]
     runs: list[Run]
     gaps: list[str]
+    costs: pl.DataFrame = field(default_factory=lambda: pl.DataFrame(schema=COST_SCHEMA))
+    person_counts: dict[int, np.ndarray] = field(default_factory=dict)
 
     def summary(self) -> pl.DataFrame:
         """One row a configuration, best first: means and standard deviations over its scored cells."""
         status = pl.col("status")
         table = self.cells.group_by(KEYS, maintain_order=True).agg(
-            *(
-                column
-                for name in SCORES
-                for column in (pl.col(name).mean(), pl.col(name).std().alias(f"{name}_std"))
-            ),
+            *_means_and_spreads(SCORES),
             pl.col("n_train", "n_test", "fit_seconds", "predict_seconds").mean(),
             pl.len().alias("cells"),
             status.str.starts_with("failed").sum().alias("failed"),
             status.str.starts_with("not converged").sum().alias("not_converged"),
             status.filter(status != "ok").first().fill_null("ok"),
             pl.col(FACTS).first(),
+            pl.col("batch_shares").max(),  # the longer text, if formats are mixed
+            *_means_and_spreads(ON_REQUEST),
         )
+        table = table.join(self.costs, on=KEYS, how="left", maintain_order="left")
         return table.sort("accuracy", descending=True, nulls_last=True, maintain_order=True)
+
+    def person_confusion(self, rows: Iterable[int]) -> np.ndarray | None:
+        """``[subject, true class, predicted class + 1]`` of one configuration's cells in the first repeat.
+
+        ``None`` if subjects are unknown, or if a run of format 1 tested several people in one cell.
+        """
+        repeat, total = self.cells["repeat"], None
+        for row in (int(row) for row in rows if repeat[int(row)] == 0):
+            confusion, tested = self.confusion[row], np.flatnonzero(self.by_subject[row][:, 1])
+            if total is None:
+                total = np.zeros((len(self.by_subject[row]), *confusion.shape), np.int64)
+            if row in self.person_counts:
+                subject, place, count = self.person_counts[row].T
+                total.reshape(len(total), -1)[subject, place] += count
+            elif len(tested) == 1:
+                total[tested[0]] += confusion
+            elif confusion.any():
+                return None
+        return total
 
     def write_tables(self, folder: Path) -> None:
         """Write results.csv and summary.csv."""
-        write_csv(folder / "results.csv", self.cells.drop("run"))
-        write_csv(folder / "summary.csv", self.summary())
+        empty = [name for name in ON_REQUEST if self.cells[name].is_null().all()]
+        write_csv(folder / "results.csv", self.cells.drop("run", *empty))
+        write_csv(folder / "summary.csv", self.summary().drop(*empty, *(f"{name}_std" for name in empty)))
+
+
+def leading_score(class_counts: Sequence[int] | np.ndarray) -> str:
+    """The score to rank by: accuracy, unless classes are so unequal that it would hide the rare ones."""
+    present = [count for count in class_counts if count]
+    return "macro_f1" if present and max(present) >= UNEQUAL * min(present) else "accuracy"
 
 
 def find_runs(folder: Path) -> list[Path]:
@@ -101,24 +163,25 @@ def find_runs(folder: Path) -> list[Path]:
 def load_results(folder: str | os.PathLike[str]) -> Results:
     """Merge every run at or below ``folder``. A cell held twice is taken once, with a score if any."""
     root = Path(folder).expanduser()
-    runs = [Run(path, read_manifest(path), read_projection(path)) for path in find_runs(root)]
-    if not runs:
+    folders = find_runs(root)
+    if not folders:
         raise HarnetError(f"No run was found in {root}. Give the folder that was passed as out=.")
-    variants = name_variants([run.manifest for run in runs])
-    found: dict[tuple[Any, ...], tuple[Any, ...]] = {}
+    manifests = [read_manifest(path) for path in folders]
+    variants = name_variants(manifests)
+    runs = [_run(*own) for own in zip(folders, manifests, variants, strict=True)]
+    found: dict[tuple[Any, ...], tuple[dict[str, Any], Batch, int]] = {}
     gaps = _missing_shards(runs, [variant.study for variant in variants])
     for index, (run, variant) in enumerate(zip(runs, variants, strict=True)):
         batches, damaged = read_batches(run.folder)
         held = set()
         for batch in batches:
             for at, stored in enumerate(batch.rows):
-                row = stored | {"run": index, "variant": variant.text}
+                row = {"batch_shares": BOTH_SHARED} | stored | {"run": index, "variant": variant.text}
                 row["classifier"] = variant.classifiers[stored["classifier"]]
                 key = tuple(row[name] for name in (*KEYS, "repeat", "fold"))
-                curves = {name: curve[at][~np.isnan(curve[at])] for name, curve in batch.curves.items()}
                 held.add(key)
                 if key not in found or found[key][0]["accuracy"] is None:
-                    found[key] = (row, batch.confusion[at], batch.by_subject[at], curves)
+                    found[key] = (row, batch, at)
         if len(held) < run.manifest.cells:
             cause = f" ({len(damaged)} of its batch files are damaged)" if damaged else ""
             gaps.append(
@@ -126,9 +189,40 @@ def load_results(folder: str | os.PathLike[str]) -> Results:
                 "Run its command again to finish it."
             )
     ordered = sorted(found.values(), key=lambda cell: (variants[cell[0]["run"]].order, cell[0]["order"]))
-    rows, confusion, by_subject, histories = ([cell[part] for cell in ordered] for part in range(4))
-    table = pl.DataFrame({name: [row[name] for row in rows] for name in SCHEMA}, schema=SCHEMA)
-    return Results(table, confusion, by_subject, histories, runs, gaps)
+    rows = [row for row, _, _ in ordered]
+    measured = _frame([row for row in rows if "predict_window_seconds" in row], COST_SCHEMA)
+    counts = (batch.person_counts[batch.person_counts[:, 0] == at, 1:] for _, batch, at in ordered)
+    return Results(
+        cells=_frame(rows, SCHEMA),
+        confusion=[batch.confusion[at] for _, batch, at in ordered],
+        by_subject=[batch.by_subject[at] for _, batch, at in ordered],
+        curves=[{n: c[at][~np.isnan(c[at])] for n, c in batch.curves.items()} for _, batch, at in ordered],
+        runs=runs,
+        gaps=gaps,
+        costs=measured.unique(KEYS, keep="first", maintain_order=True),
+        person_counts={row: own for row, own in enumerate(counts) if len(own)},
+    )
+
+
+def _run(folder: Path, manifest: Manifest, variant: Variant) -> Run:
+    return Run(
+        folder,
+        manifest,
+        read_projection(folder),
+        {variant.classifiers[name]: own for name, own in manifest.study["classifier"].items()},
+        Samples.read(folder),
+        Warpings.read(folder),
+        Explanation.read(folder),
+        PeopleCurve.read(folder),
+    )
+
+
+def _frame(rows: Sequence[dict[str, Any]], schema: dict[str, Any]) -> pl.DataFrame:
+    return pl.DataFrame({name: [row.get(name) for row in rows] for name in schema}, schema=schema)
+
+
+def _means_and_spreads(names: Iterable[str]) -> list[pl.Expr]:
+    return [one for name in names for one in (pl.col(name).mean(), pl.col(name).std().alias(f"{name}_std"))]
 
 
 def _missing_shards(runs: list[Run], studies: list[str]) -> list[str]:

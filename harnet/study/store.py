@@ -14,7 +14,7 @@ import numpy as np
 from harnet.errors import HarnetError
 from harnet.files import atomic_path, write_text
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST = "run.json"
 BATCHES = "batches"
 PROJECTION = "projection.npz"
@@ -27,13 +27,17 @@ class Manifest:
 
     Args:
         study: Every setting that decides the scores, by group: ``data``, ``window``, ``features``,
-            ``reduction``, ``classifier`` (by name), ``sensors``, ``cv`` and ``seed``.
+            ``reduction``, ``classifier`` (by name), ``sensors``, ``cv``, ``seed`` and, from format 2,
+            ``smooth``, ``robustness``, ``class_weight`` and, if a network takes part, ``trainer``.
         data_hash: A digest of the windows and their labels.
         channels: Each with its ``name``, ``unit``, ``modality``, ``axis`` and ``physical_unit``.
         notices: Each with its ``message`` and ``level``.
         cells: The number of cells that this shard holds when it is complete.
         protocol: Empty, or how the test person's data was used, such as per-person standardisation.
         command: The shell command that runs the study; empty if it was started from Python.
+        class_windows: The windows of each class; empty in format 1.
+        defaults: The default settings of each group and of each type in ``study``. They stand in for the
+            settings that an older run lacks, when the two are compared.
     """
 
     study: dict[str, Any]
@@ -54,6 +58,8 @@ class Manifest:
     shards: int = 1
     command: str = ""
     packages: dict[str, str] = field(default_factory=dict)
+    class_windows: list[int] = field(default_factory=list)
+    defaults: dict[str, dict[str, Any]] = field(default_factory=dict)
     format_version: int = FORMAT_VERSION
 
 
@@ -66,12 +72,15 @@ class Batch:
         confusion: int32 ``[cell, true class, predicted class + 1]``; the last column counts rejections.
         by_subject: int32 ``[cell, subject, 2]``: test windows labelled correctly, and test windows.
         curves: Training curves by name, float32 ``[cell, step]``, NaN once a cell has stopped.
+        person_counts: int32 ``[entry, (cell, subject, place in the flattened confusion matrix, windows)]``,
+            for the cells of the first repeat that test several people.
     """
 
     rows: list[dict[str, Any]]
     confusion: np.ndarray
     by_subject: np.ndarray
     curves: dict[str, np.ndarray] = field(default_factory=dict)
+    person_counts: np.ndarray = field(default_factory=lambda: np.zeros((0, 4), np.int32))
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +121,10 @@ def read_manifest(folder: Path) -> Manifest:
 def write_batch(path: Path, batch: Batch) -> None:
     rows = np.frombuffer(json.dumps(batch.rows).encode(), np.uint8)
     curves = {f"curve:{name}": curve for name, curve in batch.curves.items()}
-    _write_arrays(path, {"rows": rows, "confusion": batch.confusion, "by_subject": batch.by_subject} | curves)
+    counts = {"confusion": batch.confusion, "by_subject": batch.by_subject}
+    if len(batch.person_counts):
+        counts["person_counts"] = batch.person_counts
+    write_arrays(path, {"rows": rows} | counts | curves)
 
 
 def read_batches(folder: Path) -> tuple[list[Batch], list[Path]]:
@@ -120,31 +132,32 @@ def read_batches(folder: Path) -> tuple[list[Batch], list[Path]]:
     batches, damaged = [], []
     for path in sorted((folder / BATCHES).glob("*.npz")):
         try:
-            arrays = _read_arrays(path)
+            arrays = read_arrays(path)
             curves = {k.removeprefix("curve:"): v for k, v in arrays.items() if k.startswith("curve:")}
             rows = json.loads(arrays["rows"].tobytes())
-            batches.append(Batch(rows, arrays["confusion"], arrays["by_subject"], curves))
+            optional = {name: arrays[name] for name in ("person_counts",) if name in arrays}
+            batches.append(Batch(rows, arrays["confusion"], arrays["by_subject"], curves, **optional))
         except DAMAGE:
             damaged.append(path)
     return batches, damaged
 
 
 def write_projection(folder: Path, projection: Projection) -> None:
-    _write_arrays(folder / PROJECTION, vars(projection))
+    write_arrays(folder / PROJECTION, vars(projection))
 
 
 def read_projection(folder: Path) -> Projection | None:
     try:
-        return Projection(**_read_arrays(folder / PROJECTION))
+        return Projection(**read_arrays(folder / PROJECTION))
     except DAMAGE:
         return None
 
 
-def _write_arrays(path: Path, arrays: dict[str, Any]) -> None:
+def write_arrays(path: Path, arrays: dict[str, Any], compress: bool = True) -> None:
     with atomic_path(path) as scratch, scratch.open("wb") as file:
-        np.savez_compressed(file, **arrays)
+        (np.savez_compressed if compress else np.savez)(file, **arrays)
 
 
-def _read_arrays(path: Path) -> dict[str, np.ndarray]:
+def read_arrays(path: Path) -> dict[str, np.ndarray]:
     with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
         return dict(arrays)

@@ -1,0 +1,1 @@
+"""What a run stores beyond its scores, for the report to explain them with."""

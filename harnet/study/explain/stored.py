@@ -1,0 +1,136 @@
+"""The optional parts of a run's folder, a file each. Nothing here imports torch.
+
+Classes and subjects are indices into the manifest's lists, and an unknown subject is -1. Signals have all
+the manifest's channels, in their physical units, thinned to a few hundred samples.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import ClassVar, Self
+
+import numpy as np
+
+from harnet.study.store import DAMAGE, read_arrays, write_arrays
+
+
+class Part:
+    """A dataclass of arrays, numbers and text that is stored as ``FILE``."""
+
+    FILE: ClassVar[str]
+
+    def write(self, folder: Path) -> None:
+        write_arrays(folder / self.FILE, vars(self), compress=False)
+
+    @classmethod
+    def read(cls, folder: Path) -> Self | None:
+        """``None`` if the file is missing or damaged."""
+        try:
+            arrays = read_arrays(folder / cls.FILE)
+            values = {}
+            for field in fields(cls):  # type: ignore[arg-type]
+                array = arrays[field.name]
+                values[field.name] = array if field.type == "np.ndarray" else array.tolist()
+        except DAMAGE:
+            return None
+        return cls(**values)
+
+
+@dataclass(frozen=True, eq=False)
+class Samples(Part):
+    """What the data looks like.
+
+    Args:
+        counts: ``[subject, class]`` windows; one row if the subjects are unknown.
+        signals: float32 ``[class, channel, time]``, a typical window of each class; NaN if it has none.
+        seconds: ``[class]``, how long each of those lasts.
+        selected: Whether the features below are those that the reduction selected, in its order, for the
+            largest subset in the first split. If not, they are those that best separate the classes alone.
+        feature_points: float32 ``[window, feature]``, of some training windows. Raw windows have no features.
+        feature_labels: ``[window]``.
+    """
+
+    FILE = "samples.npz"
+
+    counts: np.ndarray
+    signals: np.ndarray
+    seconds: np.ndarray
+    selected: bool
+    feature_names: list[str]
+    feature_points: np.ndarray
+    feature_labels: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Warpings(Part):
+    """One test row warped onto the mean of its own class (item 0), and onto that of another (item 1).
+
+    Args:
+        reference_classes: ``[2]``.
+        test: ``[time]``: a feature vector, or the liveliest channel of a raw window. Long ones are thinned.
+        references: ``[2, time]``.
+        costs: ``[2, test time, reference time]``, the squared differences over all channels.
+        paths: ``[2, step, (test time, reference time)]``. The shorter path repeats its last step.
+        distances: ``[2]``.
+        raw: Whether these are signals, and not feature vectors.
+    """
+
+    FILE = "warpings.npz"
+
+    test_class: int
+    reference_classes: np.ndarray
+    test: np.ndarray
+    references: np.ndarray
+    costs: np.ndarray
+    paths: np.ndarray
+    distances: np.ndarray
+    raw: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Explanation(Part):
+    """What the run's best configuration relies on, from some held-out windows of a few splits.
+
+    Args:
+        classifier: With ``units`` and ``modalities``, the configuration.
+        score: ``accuracy`` or ``macro_f1``.
+        baseline: ``[split]``, that score on the windows that were used, ``windows`` in all.
+        names: The groups of features; ``kinds`` says if each is a ``unit``, ``modality`` or ``family``.
+        drop: ``[group, split]``, the score lost when a group is permuted among a split's test windows.
+        mistakes: ``[pair, (true, predicted, subject)]``, the commonest mistakes among those windows.
+        mistaken_signals: float32 ``[pair, channel, time]``, a window that was so mistaken.
+        mistaken_seconds: ``[pair]``, how long each lasts.
+    """
+
+    FILE = "explanation.npz"
+
+    classifier: str
+    units: str
+    modalities: str
+    score: str
+    baseline: np.ndarray
+    windows: int
+    names: list[str]
+    kinds: list[str]
+    drop: np.ndarray
+    mistakes: np.ndarray
+    mistaken_signals: np.ndarray
+    mistaken_seconds: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class PeopleCurve(Part):
+    """The best configuration's scores ``[size, split]`` when it trains on ``people[size]`` random people.
+
+    A fit that failed has NaN.
+    """
+
+    FILE = "people_curve.npz"
+
+    classifier: str
+    units: str
+    modalities: str
+    people: np.ndarray
+    accuracy: np.ndarray
+    macro_f1: np.ndarray

@@ -1,0 +1,1 @@
+"""Using time: a hidden Markov model over the scores of consecutive windows."""
