@@ -13,6 +13,7 @@ from joblib import Parallel, delayed
 
 from benchmarks.job import Job
 from harnet.features.standard import NAMES, PEAKS, StandardFeatures, even_lags
+from harnet.ops.dispatch import chosen
 
 if TYPE_CHECKING:
     from benchmarks.bench import Bench
@@ -68,9 +69,11 @@ def jobs(bench: Bench) -> list[Job]:
     features, device = StandardFeatures(), bench.compute.torch_device()
     features.compute = bench.compute
 
+    in_one_call = chosen("harnet.ops.window_statistics", bench.compute, device) == "cpu"
+
     def ours(windows: np.ndarray) -> np.ndarray:
         tensor = torch.from_numpy(windows).to(device)
-        size = len(tensor) if bench.compute.native(tensor) else CPU_CHUNK if tensor.is_cpu else GPU_CHUNK
+        size = len(tensor) if in_one_call else CPU_CHUNK if tensor.is_cpu else GPU_CHUNK
         values = [features(chunk, data.channels, data.rate) for chunk in tensor.split(size)]
         joined = values[0] if len(values) == 1 else torch.cat(values)
         return joined.cpu().numpy().reshape(len(windows), -1, len(NAMES))

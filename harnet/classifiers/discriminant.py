@@ -9,7 +9,6 @@ from harnet.classifiers.base import FAILED, Classifier
 from harnet.errors import check_choice, check_number
 from harnet.ops import gaussian
 from harnet.ops.chunking import by_cells, piece_bytes
-from harnet.ops.class_tiles import tile_by_class
 from harnet.ops.devices import widest_float
 from harnet.reduction.problems import Problems
 
@@ -97,8 +96,10 @@ class Discriminant(GaussianClassifier):
         self.keep_finite(**dict(zip(names, learned, strict=True)))
 
     def _fit_cells(self, x: Tensor, y: Tensor, weight: Tensor, counts: Tensor) -> tuple[Tensor, ...]:
-        tiles = tile_by_class(x, y, weight, counts.shape[1], wide=not (self.pooled or self.diagonal))
-        mean, variance = tiles.mean.unflatten(0, counts.shape), tiles.variance().unflatten(0, counts.shape)
+        dtype = x.dtype if self.shrinkage >= AMPLE_SHRINKAGE else widest_float(x.device)
+        full = None if self.pooled or self.diagonal else dtype
+        budget = piece_bytes(self.compute, x)
+        mean, variance, *own = gaussian.class_moments(x, y, weight, counts.shape[1], budget, full)
         overall = gaussian.overall_variance(mean, variance, counts)
         floor = overall * (LINEAR_FLOOR if self.pooled else QUADRATIC_FLOOR)
         if self.pooled:
@@ -108,11 +109,7 @@ class Discriminant(GaussianClassifier):
         if self.diagonal:
             whitener, offset = gaussian.whiten_diagonal((1 - self.shrinkage) * variance + target + floor)
         else:
-            dtype = x.dtype if self.shrinkage >= AMPLE_SHRINKAGE else widest_float(x.device)
-            if self.pooled:
-                covariance = pooled_covariance(x, y, weight, mean, dtype)
-            else:
-                covariance = tiles.covariance(dtype).unflatten(0, counts.shape)
+            covariance = pooled_covariance(x, y, weight, mean, dtype) if self.pooled else own[0]
             covariance.mul_(1 - self.shrinkage).diagonal(dim1=-2, dim2=-1).add_(target)
             noise = gaussian.rounding_noise(dtype, x.shape[-1])
             if self.kind.startswith("pseudo"):

@@ -9,15 +9,14 @@ import torch
 from torch import Tensor
 
 from harnet.classifiers.base import Classifier
-from harnet.errors import check_choice, check_number
-from harnet.ops.neighbours.tensor import (
+from harnet.errors import HarnetError, check_choice, check_number
+from harnet.ops.neighbours import PAIR_BYTES, nearest
+from harnet.ops.neighbours.metrics import (
     ANGULAR_METRICS,
     FITTED_METRICS,
     METRICS,
-    PAIR_BYTES,
     directions,
     fit_whitening,
-    nearest,
     whiten,
 )
 from harnet.ops.rows import as_shares
@@ -61,7 +60,7 @@ class KNearestNeighbours(Classifier):
 
     Args:
         k: The neighbours that vote; all training rows if there are fewer.
-        metric: One of ``neighbours.METRICS``. ``minkowski`` has the power 3.
+        metric: One of ``METRICS``. ``minkowski`` has the power 3.
         weighting: ``equal``, or by the ``inverse`` or ``squared_inverse`` of the distance.
         ties: Of classes with equal votes, take the first (``smallest``), the one with the ``nearest``
             neighbour, or a ``random`` one.
@@ -117,9 +116,12 @@ class KNearestNeighbours(Classifier):
         return max(members, key=lambda member: member.k)
 
     def share(self, x: Tensor) -> Neighbours:
-        distances, indices = nearest(
-            self.rows, self.counts, self._embed(x), self.k, self.metric, self.compute
-        )
+        queries = self._embed(x)
+        if not self.rows.numel() or self.rows.shape[2:] != queries.shape[2:]:  # A kernel checks no bounds.
+            raise HarnetError(
+                "The model's stored rows do not fit together, so it is damaged. Train it again."
+            )
+        distances, indices = nearest(self.rows, self.counts, queries, self.k, self.metric, self.compute)
         return Neighbours(distances, indices, self.labels.gather(1, indices.flatten(1)).view_as(indices))
 
     def score_member(self, shared: Neighbours, member: Self) -> Tensor:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator, Iterator
-
 import torch
 from torch import Tensor
 
@@ -11,15 +9,9 @@ from harnet.classifiers.base import NOT_CONVERGED
 from harnet.classifiers.discriminant import GaussianClassifier
 from harnet.errors import check_choice, check_number
 from harnet.ops import gaussian
-from harnet.ops.chunking import piece_bytes, slices
-from harnet.ops.class_tiles import ClassTiles, tile_by_class
-from harnet.ops.em import tensor as em
-from harnet.ops.em.cpu import log_densities
-from harnet.ops.native.threads import run_slices
+from harnet.ops.em import fit_mixtures
+from harnet.ops.mixture_density import component_densities
 from harnet.reduction.problems import Problems
-
-#: The most rows that one thread scores at a time.
-TASK_ROWS = 2048
 
 
 class GaussianMixture(GaussianClassifier):
@@ -50,20 +42,15 @@ class GaussianMixture(GaussianClassifier):
         self.components, self.regularisation, self.priors = components, regularisation, priors
         self.tolerance, self.max_iterations = tolerance, max_iterations
 
-    def learn(self, problems: Problems) -> Iterator[None]:
-        x, counts = problems.x, problems.class_counts()
-        # Only the tensor version of EM holds a copy of the rows for each component.
-        copies = 1 if self.compute.native(x) else self.components
-        pieces = []
-        for cells in slices(len(x), 8 * copies * x[0].numel(), piece_bytes(self.compute, x)):
-            tiles = tile_by_class(
-                x[cells], problems.y[cells], problems.weight[cells], problems.n_classes, wide=True
-            )
-            mixtures, history = yield from self._fit_groups(tiles, problems.seeds[cells])
-            whitener = _without_constants(mixtures.whitener, tiles, counts[cells])
-            pieces.append((mixtures.mean + tiles.mean[:, None], whitener, mixtures.offset, history))
-        mean, whitener, offset, history = (
-            torch.cat(parts).unflatten(0, counts.shape) for parts in zip(*pieces, strict=True)
+    def learn(self, problems: Problems) -> None:
+        counts = problems.class_counts()
+        mean, whitener, offset, history = fit_mixtures(
+            *problems.parts(),
+            self.compute,
+            components=self.components,
+            ridge=self.regularisation,
+            tolerance=self.tolerance,
+            max_iterations=self.max_iterations,
         )
         self._record(history, counts)
 
@@ -71,17 +58,6 @@ class GaussianMixture(GaussianClassifier):
         self.keep_finite(
             mean=mean.flatten(1, 2), whitener=whitener.flatten(1, 2), offset=offset.flatten(1, 2)
         )
-
-    def _fit_groups(
-        self, tiles: ClassTiles, seeds: tuple[int, ...]
-    ) -> Generator[None, None, tuple[em.Mixtures, Tensor]]:
-        if self.components == 1:
-            return em.maximise(tiles, tiles.used[:, None], self.regularisation), tiles.mean[:, :0]
-        shares = em.k_means(tiles, self.components, seeds)
-        settings = (self.regularisation, self.tolerance, self.max_iterations)
-        if self.compute.native(shares):
-            return em.iterate_natively(tiles, shares, *settings)
-        return (yield from em.iterate(tiles, shares, *settings, piece_bytes(self.compute, shares)))
 
     def _record(self, history: Tensor, counts: Tensor) -> None:
         """Turn each class's log-likelihoods ``[B, class, iteration]`` into the cell's curve and status."""
@@ -99,34 +75,13 @@ class GaussianMixture(GaussianClassifier):
                 self.status[cell] = f"{NOT_CONVERGED}: EM reached max_iterations={self.max_iterations}"
 
     def score(self, x: Tensor) -> Tensor:
-        joint = self._score_natively(x) if self.compute.native(x) else super().score(x)
+        joint = component_densities(x, self.mean, self.whitener, self.offset, self.compute)
         if self.components == 1:
             return joint
         joint = joint.unflatten(-1, (self.class_present.shape[1], self.components))
         # A component this far behind adds nothing, and an exponential that underflows is slow.
         return joint.maximum(joint.amax(-1, keepdim=True) - 40).logsumexp(-1)
 
-    def _score_natively(self, x: Tensor) -> Tensor:
-        joint = self.offset.new_empty(*x.shape[:2], self.offset.shape[1])
-        rows, out = x.detach().float().contiguous().numpy(), joint.numpy()
-        model = [tensor.numpy() for tensor in (self.mean, self.whitener, self.offset)]
-
-        def some_rows(cell: int, part: slice) -> None:
-            log_densities(rows[cell, part], *(array[cell] for array in model), out[cell, part])
-
-        run_slices(some_rows, len(x), x.shape[1], TASK_ROWS)
-        return joint
-
     def cell_bytes(self, n_train: int, n_test: int, n_features: int, n_classes: int) -> int:
         gaussians = n_classes * self.components
         return 16 * gaussians * (n_features**2 + n_test) + 16 * n_classes * self.max_iterations
-
-
-def _without_constants(whitener: Tensor, tiles: ClassTiles, counts: Tensor) -> Tensor:
-    """Ignore the features that are constant in a cell.
-
-    A row that departs from one would get the same huge penalty in every class, drowning the rest in rounding.
-    """
-    mean, variance = (moment.unflatten(0, counts.shape) for moment in (tiles.mean, tiles.variance()))
-    varies = gaussian.overall_variance(mean, variance, counts) > 0
-    return whitener * varies.expand_as(mean).flatten(0, 1)[:, None, :, None]

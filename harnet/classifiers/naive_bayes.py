@@ -12,8 +12,7 @@ from harnet.classifiers.discriminant import Discriminant
 from harnet.errors import check_choice, check_number
 from harnet.ops import gaussian
 from harnet.ops.chunking import by_cells, by_rows, piece_bytes
-from harnet.ops.density import cpu as density
-from harnet.ops.native.threads import run_tasks
+from harnet.ops.kernel_density import SHAPES, kernel_sums
 from harnet.ops.rows import value_range
 from harnet.reduction.problems import Problems
 
@@ -120,7 +119,7 @@ class KernelNaiveBayes(Classifier):
 
     def __init__(self, kernel: str = "normal", priors: str = "equal") -> None:
         super().__init__()
-        check_choice("kernel", kernel, density.SHAPES)
+        check_choice("kernel", kernel, SHAPES)
         check_choice("priors", priors, gaussian.PRIORS)
         self.kernel, self.priors = kernel, priors
 
@@ -150,45 +149,11 @@ class KernelNaiveBayes(Classifier):
         )
 
     def score(self, x: Tensor) -> Tensor:
-        native = self.compute.native(x)
-
         def piece(x: Tensor, values: Tensor, ends: Tensor, width: Tensor, height: Tensor) -> Tensor:
-            sums = (_native_kernel_sums if native else kernel_sums)(x, values, ends, width, self.kernel)
+            sums = kernel_sums(x, values, ends, width, self.kernel, self.compute)
             return (sums * height.mT[:, :, None] + LEAST_DENSITY).log().sum(1)
 
-        row_bytes = 16 * x.shape[-1] * (self.ends.shape[1] + (0 if native else self.values.shape[-1]))
+        row_bytes = 16 * x.shape[-1] * self.ends.shape[1]
         model = (self.values, self.ends, self.width, self.height)
         scores = by_rows(piece, x, model, row_bytes, piece_bytes(self.compute, x)) + self.log_prior[:, None]
         return scores.nan_to_num(gaussian.IMPOSSIBLE)
-
-
-def kernel_sums(x: Tensor, values: Tensor, ends: Tensor, width: Tensor, kernel: str) -> Tensor:
-    """``density.kernel_sums`` for a batch, ``[B, D, M, class]``."""
-    positions = torch.arange(values.shape[-1], device=x.device)
-    member = (positions[:, None] < ends[:, None]).to(x.dtype).diff(prepend=torch.zeros_like(values[:, :1]).mT)
-    own_width = (width.mT @ member.mT).where(member.any(-1)[:, None], 1)
-    apart = (values[:, :, None] - x.mT[..., None]).abs_().div_(own_width[:, :, None])
-    if kernel == "normal":
-        heights = apart.clamp_(max=density.NORMAL_REACH).square_().neg_().exp_()
-    elif kernel == "uniform":
-        heights = apart.lt_(1)
-    else:
-        heights = (apart.square_() if kernel == "epanechnikov" else apart).neg_().add_(1).clamp_(min=0)
-    return (heights.flatten(1, 2) @ member).unflatten(1, heights.shape[1:3])
-
-
-def _native_kernel_sums(x: Tensor, values: Tensor, ends: Tensor, width: Tensor, kernel: str) -> Tensor:
-    sums = x.new_empty(len(x), x.shape[2], x.shape[1], ends.shape[1])
-    rows, (train, bounds, widths, out) = (
-        x.contiguous().numpy(),
-        (t.numpy() for t in (values, ends, width, sums)),
-    )
-
-    def one_feature(task: int) -> None:
-        cell, feature = divmod(task, x.shape[2])
-        at, own_width = rows[cell, :, feature].copy(), widths[cell, :, feature].copy()
-        shape = density.SHAPES.index(kernel)
-        density.kernel_sums(at, train[cell, feature], bounds[cell], own_width, shape, out[cell, feature])
-
-    run_tasks(one_feature, len(x) * x.shape[2])
-    return sums

@@ -13,9 +13,10 @@ from torch import Tensor
 
 from harnet.classifiers.base import FAILED
 from harnet.classifiers.rule_trees import BRANCHES, MAJORITY, SETTING, read_tree
-from harnet.classifiers.tree_model import Tree, TreeModel, host_rows, training_rows
+from harnet.classifiers.tree_model import TreeModel
 from harnet.errors import HarnetError, check_choice, unknown_name
 from harnet.ops.trees.growth import LEAF, Nodes, reach
+from harnet.ops.trees.sorted_rows import Tree, host_rows, training_rows
 from harnet.reduction.problems import Problems
 
 NO_DIVISOR = -1
@@ -88,7 +89,7 @@ class Rules(TreeModel):
         return np.ascontiguousarray(~((values < below) | (values > above)), np.float32)
 
     def _fill_leaves(self, problems: Problems, cell: int) -> Tree:
-        x, y = training_rows(problems, cell)
+        x, y = training_rows(problems.x[cell], problems.y[cell], problems.weight[cell])
         counts = np.zeros((len(self._leaves), problems.n_classes))
         np.add.at(counts, (reach(self._links, 0, self._answers(x, cell)), y), 1)
         overall = counts.sum(0) / max(len(y), 1)

@@ -7,11 +7,12 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from harnet.classifiers.ensemble import Ensemble
-from harnet.classifiers.tree_model import SortedCell, Tree, TreeModel, check_max_splits
+from harnet.classifiers.tree_model import TreeModel, check_max_splits
 from harnet.errors import check_number
-from harnet.ops.native.threads import run_tasks
+from harnet.ops.trees import grow_cells
 from harnet.ops.trees.cuts import ENTROPY, GINI, MAX_TOTAL_WEIGHT
 from harnet.ops.trees.growth import reach
+from harnet.ops.trees.sorted_rows import SortedCell, Tree
 from harnet.reduction.problems import Problems
 
 #: Keeps a tree's vote finite when it is perfect, and positive when it is no better than chance.
@@ -36,15 +37,12 @@ class BootstrappedTrees(TreeEnsemble):
         raise NotImplementedError
 
     def learn(self, problems: Problems) -> None:
-        cells = run_tasks(lambda cell: SortedCell.of(problems, cell), len(problems))
-
-        def grow_learner(task: int) -> Tree:
-            cell = cells[task // self.learners]
-            random = np.random.default_rng([cell.seed, task % self.learners])
+        def grow_learner(cell: SortedCell, learner: int) -> Tree:
+            random = np.random.default_rng([cell.seed, learner])
             weights = np.bincount(random.integers(len(cell), size=len(cell)), minlength=len(cell))
             return self.grow_tree(cell, weights, int(random.integers(2**63)))
 
-        self.keep_trees(run_tasks(grow_learner, len(cells) * self.learners), len(cells))
+        self.keep_trees(grow_cells(*problems.parts(), grow_learner, self.learners), len(problems))
 
 
 class Bagging(BootstrappedTrees):

@@ -6,11 +6,12 @@ from statistics import NormalDist
 
 import numpy as np
 
-from harnet.classifiers.tree_model import SortedCell, Tree, TreeModel, check_max_splits
+from harnet.classifiers.tree_model import TreeModel, check_max_splits
 from harnet.errors import check_choice, check_number
 from harnet.ops.trees.cuts import ENTROPY, GAIN_RATIO, GINI, TWOING
 from harnet.ops.trees.growth import LEAF, Nodes
 from harnet.ops.trees.pruning import collapse, prune, reachable
+from harnet.ops.trees.sorted_rows import SortedCell, Tree
 
 CRITERIA = {"gini": GINI, "deviance": ENTROPY, "twoing": TWOING}
 

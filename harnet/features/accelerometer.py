@@ -13,6 +13,7 @@ from harnet.features.base import FeatureSet, Layout
 from harnet.features.sensors import AXES, require_triads, triad_signals
 from harnet.ops.signals import spectra, statistics
 from harnet.ops.signals.statistics import Centred, ratio, select
+from harnet.ops.sorting import sort_samples
 
 PERCENTILES = (10, 25, 50, 75, 90)
 PEAKS = 6
@@ -42,9 +43,9 @@ def _autocorrelation_peaks(scaled: Tensor, rate: float) -> list[Tensor]:
     return [(values * (number == rank)).sum(-1) for values, rank in ((inner, 1), (inner, 2), (lags, 2))]
 
 
-def _signal_features(x: Tensor, signal: Centred, rate: float, native: bool) -> Tensor:
+def _signal_features(x: Tensor, signal: Centred, ordered: Tensor, rate: float) -> Tensor:
     """``[..., time]`` to ``[..., 40]``, in the order of ``SIGNAL_NAMES``."""
-    length, ordered = x.shape[-1], statistics.sort_samples(x, native)
+    length = x.shape[-1]
     shares = [percent / 100 for percent in PERCENTILES]
     percentiles = statistics.quantiles(ordered, shares, midpoints=True).unbind(-1)
     _, lower_quartile, median, upper_quartile, _ = percentiles
@@ -98,7 +99,7 @@ class AccelerometerFeatures(FeatureSet):
             mean_magnitude,
         ]
         parts = [
-            _signal_features(signals, centred, rate, self.compute.native(x)).flatten(2),
+            _signal_features(signals, centred, sort_samples(signals, self.compute), rate).flatten(2),
             (first * second).mean(-1),
             spectra.lagged_products(first, second).amax(-1) / x.shape[-1],
             torch.stack(whole, -1),

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import torch
-from lightning.pytorch import LightningModule
 from torch import Tensor
 
 from harnet.compute import Compute
 from harnet.data.dataset import Channel
 from harnet.data.windows import Windows
 from harnet.errors import HarnetError
+from harnet.module_base import Module
 from harnet.settings import settings_of
 
 #: Each feature's name and the indices of the channels that it reads, in column order.
@@ -45,7 +45,7 @@ class Features:
         return [column for column, read in enumerate(self.reads) if present.issuperset(read)]
 
 
-class FeatureSet(LightningModule):
+class FeatureSet(Module):
     """Turns windows into rows of features. It learns nothing.
 
     A subclass checks and stores plain (JSON) settings under their own names in ``__init__``, and writes

@@ -22,9 +22,9 @@ from harnet.ops.signals.statistics import (
     ratio,
     select,
     shape_moments,
-    sort_samples,
     widen,
 )
+from harnet.ops.sorting import sort_samples
 
 PERCENTILES = (0, 10, 25, 50, 75, 90, 100)
 BANDS = 8
@@ -63,7 +63,7 @@ def _along_gravity(vectors: Tensor, accelerations: Tensor) -> tuple[Tensor, Tens
     return vertical, horizontal * (horizontal > FLAT * vertical.abs())
 
 
-def _signal_features(x: Tensor, signal: Centred, native: bool) -> Tensor:
+def _signal_features(x: Tensor, signal: Centred, ordered: Tensor) -> Tensor:
     """``[..., time]`` to percentiles, log variance, log band powers and ``SHAPE_NAMES``."""
     floor = (RELATIVE_FLOOR * (signal.variance + signal.mean.square()) + FLOOR)[..., None]
     bands = band_powers(variance_spectrum(signal.deviations), band_edges(x.shape[-1]), 1.0)
@@ -75,7 +75,7 @@ def _signal_features(x: Tensor, signal: Centred, native: bool) -> Tensor:
         for tamed in (skewness.asinh(), kurtosis.log1p())
     ]
     parts = [
-        quantiles(sort_samples(x, native), [percent / 100 for percent in PERCENTILES]),
+        quantiles(ordered, [percent / 100 for percent in PERCENTILES]),
         (torch.cat([signal.variance[..., None], bands], -1) + floor).log(),
         torch.stack(moments, -1),
         (steps.abs().mean(-1, keepdim=True).square() + floor).log(),
@@ -146,7 +146,7 @@ class RichFeatures(FeatureSet):
         plain, magnitudes, vertical, _ = centred.scaled().split([kind.shape[1] for kind in kinds], 1)
         units = [select(plain, unit, 1) for unit in _units(channels)]
         parts = [
-            _signal_features(signals, centred, self.compute.native(x)).flatten(1),
+            _signal_features(signals, centred, sort_samples(signals, self.compute)).flatten(1),
             *(_correlations(group) for group in (*units, magnitudes, vertical)),
             *(_leads(unit) for unit in units),
         ]

@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
 from harnet.ops.devices import widest_float
-from harnet.ops.rows import value_range  # noqa: F401
 
 TILE_ROWS = 64
 
 
-@dataclass(frozen=True, eq=False)
-class ClassTiles:
+class ClassTiles(NamedTuple):
     """The rows of ``G`` groups in ``K`` tiles of ``T`` rows. A group is one class of one cell.
 
     A group fills consecutive tiles of its own, at least one. Its tiles are therefore the same whatever
@@ -24,24 +22,24 @@ class ClassTiles:
         rows: ``[K, T, D]``, less their group's mean; 0 in unused slots.
         used: ``[K, T]``, 1 where a slot holds a row.
         owner: int64 ``[K]``, each tile's group.
-        count: int64 ``[G]``, each group's rows.
+        sizes: int64 ``[G]``, each group's rows.
         mean: ``[G, D]``; 0 for an empty group.
     """
 
     rows: Tensor
     used: Tensor
     owner: Tensor
-    count: Tensor
+    sizes: Tensor
     mean: Tensor
 
     def total(self, per_tile: Tensor) -> Tensor:
         """``[K, ...]`` summed to ``[G, ...]``, in the widest float."""
         per_tile = per_tile.to(widest_float(per_tile.device))
-        return per_tile.new_zeros(len(self.count), *per_tile.shape[1:]).index_add_(0, self.owner, per_tile)
+        return per_tile.new_zeros(len(self.sizes), *per_tile.shape[1:]).index_add_(0, self.owner, per_tile)
 
     def average(self, per_tile: Tensor) -> Tensor:
         """``total`` divided by each group's rows."""
-        return self.total(per_tile) / self.count.clamp(min=1).view(-1, *[1] * (per_tile.ndim - 1))
+        return self.total(per_tile) / self.sizes.clamp(min=1).view(-1, *[1] * (per_tile.ndim - 1))
 
     def variance(self) -> Tensor:
         """``[G, D]``, by maximum likelihood."""
@@ -56,7 +54,7 @@ class ClassTiles:
         """The groups that the boolean ``[G]`` marks."""
         tiles = groups[self.owner]
         owner = (groups.cumsum(0) - 1)[self.owner[tiles]]
-        return ClassTiles(self.rows[tiles], self.used[tiles], owner, self.count[groups], self.mean[groups])
+        return ClassTiles(self.rows[tiles], self.used[tiles], owner, self.sizes[groups], self.mean[groups])
 
 
 def tile_by_class(x: Tensor, y: Tensor, weight: Tensor, n_classes: int, *, wide: bool = False) -> ClassTiles:

@@ -22,6 +22,18 @@ NOISE = 1e-7
 Product = Callable[[Tensor, Tensor], Tensor]
 
 
+def leading_axes(scatters: Tensor, components: float, product: Product) -> list[Tensor]:
+    """``[B, n, n]`` to the axes ``[n, component]`` that each matrix keeps."""
+    if components >= 1:
+        values, vectors = leading_eigenpairs(scatters, min(int(components), scatters.shape[-1]), product)
+        wanted = torch.ones_like(values, dtype=torch.bool)
+    else:
+        values, vectors = all_eigenpairs(scatters)
+        wanted = values.cumsum(-1) - values <= components * values.sum(-1, keepdim=True)
+    widths = (wanted & (values > NOISE * values[:, :1])).sum(-1).clamp_min(1)
+    return [own[:, :width] for own, width in zip(vectors, widths.tolist(), strict=True)]
+
+
 def all_eigenpairs(matrices: Tensor) -> tuple[Tensor, Tensor]:
     """``[B, n, n]`` to falling eigenvalues ``[B, n]`` and eigenvectors in the columns of ``[B, n, n]``."""
     values, vectors = _falling(matrices.to(widest_float(matrices.device)))

@@ -14,8 +14,9 @@ from torch import Tensor
 from harnet.ops.chunking import by_cells, by_rows
 from harnet.ops.class_tiles import tile_by_class
 from harnet.ops.devices import cholesky, eigh, for_solver
-from harnet.ops.em.cpu import IMPOSSIBLE
 
+#: Stands for log 0, yet leaves sums and softmax finite.
+IMPOSSIBLE = -1e30
 PRIORS = ("equal", "empirical")
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 #: A matrix product with fewer rows than this spends its time reading the matrix.
@@ -28,12 +29,18 @@ def log_priors(counts: Tensor, priors: str) -> Tensor:
     return (mass / mass.sum(-1, keepdim=True).clamp(min=1)).log().clamp(min=IMPOSSIBLE)
 
 
-def class_moments(x: Tensor, y: Tensor, weight: Tensor, n_classes: int, budget: int) -> list[Tensor]:
-    """Each class's means and maximum-likelihood variances, both ``[B, class, D]``."""
+def class_moments(
+    x: Tensor, y: Tensor, weight: Tensor, n_classes: int, budget: int, covariance: torch.dtype | None = None
+) -> list[Tensor]:
+    """Each class's means and maximum-likelihood variances, both ``[B, class, D]``.
+
+    If ``covariance`` names a type to take products in, the covariances ``[B, class, D, D]`` follow.
+    """
 
     def moments(x: Tensor, y: Tensor, weight: Tensor) -> list[Tensor]:
-        tiles = tile_by_class(x, y, weight, n_classes)
-        return [moment.unflatten(0, (-1, n_classes)) for moment in (tiles.mean, tiles.variance())]
+        tiles = tile_by_class(x, y, weight, n_classes, wide=covariance is not None)
+        found = [tiles.mean, tiles.variance(), *([tiles.covariance(covariance)] if covariance else [])]
+        return [moment.unflatten(0, (-1, n_classes)) for moment in found]
 
     return by_cells(moments, (x, y, weight), 8 * x.shape[1] * x.shape[2], budget)
 

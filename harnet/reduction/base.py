@@ -7,15 +7,13 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import torch
-from lightning.pytorch import LightningModule
 from torch import Tensor
 
 from harnet.compute import Compute
+from harnet.module_base import Module
+from harnet.ops.moments.sums import Moments
+from harnet.ops.projection import rescale
 from harnet.reduction.inputs import Cell, FeatureTable
-from harnet.reduction.moments import Moments
-
-#: Scaled test rows are held within this, so that a wild outlier cannot overflow a classifier.
-FARTHEST = 1e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +43,7 @@ class Transform:
 
     def rescale(self, x: Tensor) -> Tensor:
         """Shift and scale ``x[row, feature]`` in place."""
-        return x.sub_(self.offset).mul_(self.scale).clamp_(-FARTHEST, FARTHEST)
+        return rescale(x, self.offset, self.scale)
 
     def __call__(self, x: Tensor) -> Tensor:
         """``[row, feature]`` to ``[row, width]``."""
@@ -59,7 +57,7 @@ class Transform:
         }
 
 
-class Reduction(LightningModule):
+class Reduction(Module):
     """Fits a ``Transform`` for each of many cells. Its constructor only checks and stores settings."""
 
     @property

@@ -11,9 +11,9 @@ from torch import Tensor
 
 from harnet.compute import Compute
 from harnet.errors import HarnetError, check_number
+from harnet.ops.moments.sums import Moments
 from harnet.reduction.base import Reduction, Transform, columns_of, scaled_columns
 from harnet.reduction.inputs import Cell, FeatureTable
-from harnet.reduction.moments import Moments
 from harnet.reduction.problems import Problems
 
 

@@ -2,22 +2,16 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Sequence
 
-import torch
 from torch import Tensor
 
 from harnet.compute import Compute
 from harnet.errors import HarnetError
-from harnet.ops.eigen import NOISE, Product, all_eigenpairs, leading_eigenpairs
-from harnet.reduction.backend import backend_for
+from harnet.ops.moments.sums import Moments
+from harnet.ops.principal_axes import principal_axes
 from harnet.reduction.base import Reduction, Transform, columns_of
 from harnet.reduction.inputs import Cell, FeatureTable
-from harnet.reduction.moments import Moments
-
-#: On a CPU, matrices that stay in the last-level cache between passes beat larger batches.
-CPU_CHUNK_BYTES = 2**23
 
 
 class PrincipalComponents(Reduction):
@@ -58,40 +52,7 @@ def check_components(components: object) -> None:
 def fit_components(
     moments: Sequence[Moments], columns: Sequence[Tensor], components: float, compute: Compute
 ) -> list[Transform]:
-    """One transform a cell. Cells with equally many columns are decomposed together."""
-    backend = backend_for(compute, moments[0].scatter)
-    budget = compute.memory_bytes // 16
-    if columns[0].device.type == "cpu":
-        budget = min(budget, CPU_CHUNK_BYTES)
-    by_size = defaultdict(list)
-    for cell, kept in enumerate(columns):
-        by_size[len(kept)].append(cell)
-    matrices: dict[int, Tensor | None] = dict.fromkeys(by_size.pop(0, ()))
-    chunks = []
-    for size, group in sorted(by_size.items(), reverse=True):
-        step = max(1, budget // (4 * size * size))
-        chunks += [group[first : first + step] for first in range(0, len(group), step)]
-
-    def decompose(index: int) -> None:
-        chunk = chunks[index]
-        kept = torch.stack([columns[cell] for cell in chunk])
-        vectors, widths = principal_axes(
-            backend.sub_matrices([moments[c].scatter for c in chunk], kept), components, backend.product
-        )
-        for cell, own, width in zip(chunk, vectors, widths.tolist(), strict=True):
-            matrices[cell] = own[:, :width]
-
-    backend.each(decompose, len(chunks))
+    """One transform a cell."""
+    matrices = principal_axes([own.scatter for own in moments], columns, components, compute)
     scaling = {own: (own.mean.float(), own.scale) for own in set(moments)}
     return [Transform(*scaling[own], columns[cell], matrices[cell]) for cell, own in enumerate(moments)]
-
-
-def principal_axes(scatters: Tensor, components: float, product: Product) -> tuple[Tensor, Tensor]:
-    """``[B, n, n]`` to axes ``[B, n, any]`` and how many of them each cell keeps, ``[B]``."""
-    if components >= 1:
-        values, vectors = leading_eigenpairs(scatters, min(int(components), scatters.shape[-1]), product)
-        wanted = torch.ones_like(values, dtype=torch.bool)
-    else:
-        values, vectors = all_eigenpairs(scatters)
-        wanted = values.cumsum(-1) - values <= components * values.sum(-1, keepdim=True)
-    return vectors, (wanted & (values > NOISE * values[:, :1])).sum(-1).clamp_min(1)

@@ -44,6 +44,10 @@ class Problems:
     def n_classes(self) -> int:
         return len(self.classes)
 
+    def parts(self) -> tuple[Tensor, Tensor, Tensor, int, tuple[int, ...]]:
+        """``x``, ``y``, ``weight``, the number of classes and the seeds, as operations take them."""
+        return self.x, self.y, self.weight, self.n_classes, self.seeds
+
     def membership(self) -> Tensor:
         """``[B, N, class]``: 1 where a row belongs to a class, and all 0 for padding."""
         classes = torch.arange(self.n_classes, device=self.y.device)

@@ -12,15 +12,11 @@ import torch
 from torch import Tensor
 
 from harnet.compute import Compute
-from harnet.reduction.backend import Projection, TensorBackend, backend_for
+from harnet.ops.projection import project, row_pieces
 from harnet.reduction.base import Reduction, Transform
 from harnet.reduction.inputs import Cell, FeatureTable, Rows
 from harnet.reduction.moments import SplitMoments
 from harnet.reduction.problems import Problems
-
-#: Rows are scaled and projected in pieces of this size, which stay in a CPU's cache.
-PIECE_BYTES = 2**22
-PIECE_ROWS = 576
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +51,6 @@ class Reducer:
         self.table = table
         self.compute = compute
         self.moments = SplitMoments(table, reduction.needs_scatter, compute)
-        self.backend = backend_for(compute, table.values)
 
     def fit(self, cells: Sequence[Cell]) -> list[Transform]:
         """One transform a cell, from its training rows alone."""
@@ -117,21 +112,18 @@ class Reducer:
 
     def _fill(self, parts: list[tuple[Tensor, Tensor]], transforms: Sequence[Transform]) -> None:
         """For each ``(index, out)``, write those rows of one split's cells to ``out[B, row, D]``."""
-        values, reduce = self.table.values, _reduction(transforms, self.backend)
-        step = max(64, min(PIECE_ROWS, PIECE_BYTES // (4 * values.shape[1])))
-        step *= 1 if values.device.type == "cpu" else 32
-        pieces = [
-            piece
-            for index, out in parts
-            for piece in zip(index.split(step), out.split(step, 1), strict=False)
-        ]
-
-        def fill(piece: int) -> None:
-            index, out = pieces[piece]
-            if len(index):
-                out.copy_(reduce(transforms[0].rescale(values.index_select(0, index))))
-
-        self.backend.each(fill, len(pieces))
+        values, shared, cells = self.table.values, transforms[0], len(transforms)
+        columns = torch.cat([transform.columns for transform in transforms])
+        if shared.matrix is None:
+            for index, out in row_pieces(values, parts):
+                kept = shared.rescale(values.index_select(0, index)).index_select(1, columns)
+                out.copy_(kept.unflatten(1, (cells, -1)).transpose(0, 1))
+            return
+        # A subset's loadings are zero for the features that it lacks.
+        loadings = shared.matrix.new_zeros(cells, len(shared.scale), shared.width)
+        owner = torch.cat([torch.full_like(t.columns, cell) for cell, t in enumerate(transforms)])
+        loadings[owner, columns] = torch.cat([t.matrix for t in transforms if t.matrix is not None])
+        project(values, shared.offset, shared.scale, loadings, parts, self.compute)
 
     def _padded(self, rows: Rows, n_train: int, n_test: int) -> tuple[Tensor, Tensor]:
         train, test = (
@@ -161,16 +153,3 @@ def _channels(width: int, length: int | None) -> int:
 def _filled(index: Tensor, rows: Rows) -> Tensor:
     """Padding repeats a training row, so that no test row is ever among a classifier's inputs."""
     return torch.where(index < 0, int(rows.train[0]), index)
-
-
-def _reduction(transforms: Sequence[Transform], backend: TensorBackend) -> Projection:
-    """The map from scaled rows ``[row, feature]`` to ``[B, row, D]`` for the cells of one split."""
-    shared, cells = transforms[0], len(transforms)
-    columns = torch.cat([transform.columns for transform in transforms])
-    if shared.matrix is None:
-        return lambda x: x.index_select(1, columns).unflatten(1, (cells, -1)).transpose(0, 1)
-    # A subset's loadings are zero for the features that it lacks.
-    loadings = shared.matrix.new_zeros(cells, len(shared.scale), shared.width)
-    owner = torch.cat([torch.full_like(t.columns, cell) for cell, t in enumerate(transforms)])
-    loadings[owner, columns] = torch.cat([t.matrix for t in transforms if t.matrix is not None])
-    return backend.projection(loadings)

@@ -9,10 +9,11 @@ import torch
 
 from harnet.compute import Compute
 from harnet.errors import HarnetError, check_choice, check_number, unknown_name
+from harnet.ops.moments.sums import Moments
+from harnet.ops.projection import FARTHEST
 from harnet.ops.rows import range_scale
-from harnet.reduction.base import FARTHEST, Reduction, Transform, columns_of, scaled_columns
+from harnet.reduction.base import Reduction, Transform, columns_of, scaled_columns
 from harnet.reduction.inputs import Cell, FeatureTable
-from harnet.reduction.moments import Moments
 from harnet.reduction.pca import check_components, fit_components
 
 

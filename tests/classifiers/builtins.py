@@ -2,7 +2,6 @@
 
 from harnet import catalog
 
-NAMES = catalog.choices("classifier")
 QUICK = {"max_epochs": 12, "epochs": 12, "learners": 4}
 
 
@@ -18,3 +17,7 @@ def make(name):
             key: value[len(value) // 2 :][:2] for key, value in config.items() if isinstance(value, list)
         }
     return catalog.build(config, f"classifier.{name}")
+
+
+#: Those that read raw windows keep the same contract in tests/networks.
+NAMES = [name for name in catalog.choices("classifier") if not make(name).reads_windows]

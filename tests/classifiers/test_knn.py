@@ -13,7 +13,7 @@ from sklearn.neighbors import KNeighborsClassifier
 from harnet.classifiers.knn import TIES, WEIGHTINGS, KNearestNeighbours
 from harnet.compute import Compute
 from harnet.errors import HarnetError
-from harnet.ops.neighbours.tensor import METRICS
+from harnet.ops.neighbours.metrics import METRICS
 from harnet.reduction.problems import Problems
 from tests.devices import default_device_meta
 from tests.problems import blobs, rows_of

@@ -1,4 +1,4 @@
-"""Gaussian mixtures against scikit-learn's, and the CPU kernel against the tensor version."""
+"""Gaussian mixtures against scikit-learn's."""
 
 from dataclasses import replace
 
@@ -11,7 +11,7 @@ from harnet.classifiers.mixture import GaussianMixture
 from harnet.compute import Compute
 from harnet.errors import HarnetError
 from harnet.ops.class_tiles import tile_by_class
-from harnet.ops.em import tensor as em
+from harnet.ops.em.start import k_means
 from tests.problems import blobs, rows_of
 
 both_paths = pytest.mark.parametrize("compute", [Compute(), Compute(kernels="torch")], ids=["numba", "torch"])
@@ -37,7 +37,7 @@ def test_em_follows_scikit_learn_from_the_same_start(compute, features):
     problems, x, _ = two_modes_a_class(cells=1, rows=900, features=features, spread=3.0)
     fitted = GaussianMixture(3, regularisation=0.01).fit(problems, compute)
     tiles = tile_by_class(problems.x, problems.y, problems.weight, 2)
-    starts = em.k_means(tiles, 3, problems.seeds).argmax(1)[tiles.used > 0].split(tiles.count.tolist())
+    starts = k_means(tiles, 3, problems.seeds).argmax(1)[tiles.used > 0].split(tiles.sizes.tolist())
     rows, y = rows_of(problems, 0)
     iterations, last = [], 0
     for label, start in enumerate(starts):
@@ -66,12 +66,9 @@ def test_separate_modes_are_found():
     assert torch.cdist(means, fitted.mean[0]).amin(1).max() < 0.01
 
 
-def test_kernel_equals_tensor_version_and_each_cell_stops_by_itself():
-    problems, x, _ = two_modes_a_class(rows=300, spread=2.0)
-    native, tensor = (GaussianMixture(2).fit(problems, Compute(kernels=k)) for k in ("auto", "torch"))
-    torch.testing.assert_close(native(x), tensor(x), atol=1e-2, rtol=1e-3)
-    torch.testing.assert_close(native.curves, tensor.curves, atol=1e-3, rtol=0, equal_nan=True)
-    assert len(native.curves["log_likelihood"].isnan().sum(1).unique()) > 1
+def test_each_cell_stops_by_itself():
+    curves = GaussianMixture(2).fit(two_modes_a_class(rows=300, spread=2.0)[0]).curves
+    assert len(curves["log_likelihood"].isnan().sum(1).unique()) > 1
 
 
 @both_paths

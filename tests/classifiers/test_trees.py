@@ -8,11 +8,11 @@ from sklearn.tree import DecisionTreeClassifier
 from benchmarks.weka import FOREST, J48, NBTREE, Weka, weka_missing
 from harnet.classifiers.nbtree import NaiveBayesTree
 from harnet.classifiers.tree_ensembles import Forest
-from harnet.classifiers.tree_model import SortedCell
 from harnet.classifiers.trees import C45, Cart
 from harnet.errors import HarnetError
+from harnet.ops.trees.bayes_cuts import Workspace, count_errors
 from harnet.ops.trees.discretise import mdl_tables
-from harnet.ops.trees.nbtree import Workspace, count_errors
+from harnet.ops.trees.sorted_rows import SortedCell
 from tests.problems import blobs, rows_of
 
 DISCRETE_BAYES = (
@@ -96,7 +96,10 @@ def test_forest_is_as_accurate_as_wekas(shared):
 @pytest.mark.parametrize("classes", [3, 20])
 def test_nbtree_counts_the_errors_of_five_plain_refits(classes):
     problems, _, _ = blobs(cells=1, rows=600, classes=classes, spread=1.5)
-    cell, (x, y) = SortedCell.of(problems, 0), rows_of(problems, 0)
+    cell, (x, y) = (
+        SortedCell.of(problems.x[0], problems.y[0], problems.weight[0], problems.n_classes, 0),
+        rows_of(problems, 0),
+    )
     leaf = NaiveBayesTree(min_split=10**6).fit(problems)
     edges = np.split(leaf.bin_edges.numpy(), leaf.bin_ranges[0, 1:-1].numpy())
     folds, expected = y.argsort(kind="stable").argsort() % 5, 0

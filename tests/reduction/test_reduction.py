@@ -10,7 +10,6 @@ from sklearn.preprocessing import MinMaxScaler
 import harnet
 from harnet import Compute, HarnetError
 from harnet.ops.eigen import leading_eigenpairs
-from harnet.reduction.backend import NativeBackend
 from harnet.reduction.inputs import Cell, FeatureTable, Rows
 from harnet.reduction.reducer import Reducer
 from tests.devices import OpCounter, default_device_meta, gpu_or_none
@@ -227,10 +226,3 @@ def test_a_gpu_agrees_with_the_cpu():
     moved = replace(table, values=table.values.to(device), labels=table.labels.to(device))
     on_gpu, on_cpu = (reduce(own, cells_of(table), "pca", {"components": 8})[0][2] for own in (moved, table))
     torch.testing.assert_close(on_gpu.cpu(), on_cpu, atol=2e-3, rtol=0)
-
-
-def test_projection_by_blocks_equals_the_dense_product_for_subsets_with_gaps():
-    random = torch.Generator().manual_seed(0)
-    x, loadings = torch.randn(20, 400, generator=random), torch.randn(5, 400, 3, generator=random)
-    loadings[0, 50:300] = loadings[1, :300] = loadings[2, 10:30] = loadings[3] = 0
-    torch.testing.assert_close(NativeBackend().projection(loadings)(x), x @ loadings, atol=1e-4, rtol=0)

@@ -1,22 +1,40 @@
-"""EM for one Gaussian mixture on a CPU. ``harnet.ops.em.tensor`` is the tensor version."""
+"""EM on a CPU, a mixture a task."""
 
 from __future__ import annotations
 
 import math
 
 import numpy as np
+import torch
+from torch import Tensor
 
+from harnet.ops.class_tiles import ClassTiles
+from harnet.ops.em.start import EMPTY, SLIGHT, Mixtures
+from harnet.ops.gaussian import IMPOSSIBLE, rounding_noise
+from harnet.ops.mixture_density.cpu import BLOCK, as_blocks, block_density
 from harnet.ops.native.dense import ROWS, ZERO, aligned_zeros, exp, kernel, multiply, padded
-from harnet.ops.native.lanes import WIDTH, load, multiply_add, store
+from harnet.ops.native.threads import run_tasks
 
-#: Rows handled at a time: few enough to stay in L1, and for float32 sums over them to stay accurate.
-BLOCK = 64
-#: A component that holds less of a row than this is left out.
-EMPTY = 1e-6
-#: A slighter share of a row counts for nothing, and its products would be slow denormal numbers.
-SLIGHT = 1e-12
-#: Stands for log 0, yet leaves sums and softmax finite.
-IMPOSSIBLE = -1e30
+
+def run(
+    tiles: ClassTiles, shares: Tensor, ridge: float, tolerance: float, max_iterations: int, budget: int
+) -> tuple[Mixtures, Tensor]:
+    groups, components, (_, size, features) = len(tiles.sizes), shares.shape[1], tiles.rows.shape
+    shapes = ((features,), (features, features), ())
+    mixtures = Mixtures(*(shares.new_zeros(groups, components, *shape) for shape in shapes))
+    history = shares.new_full((groups, max_iterations), torch.nan, dtype=torch.float64)
+    outputs = [tensor.numpy() for tensor in (*mixtures, history)]
+    rows, all_shares = tiles.rows.flatten(0, 1).numpy(), shares.transpose(0, 1).flatten(1).numpy()
+    starts, counts = size * np.searchsorted(tiles.owner.numpy(), np.arange(groups)), tiles.sizes.numpy()
+    settings = (float(ridge), rounding_noise(shares.dtype, features), float(tolerance))
+
+    def fit_group(group: int) -> None:
+        own = slice(starts[group], starts[group] + counts[group])
+        if counts[group]:
+            _fit_mixture(rows[own], all_shares[:, own].copy(), settings, *(out[group] for out in outputs))
+
+    run_tasks(fit_group, groups)
+    return mixtures, history
 
 
 @kernel
@@ -93,60 +111,6 @@ def _maximise(
 
 
 @kernel
-def _blocks(rows: np.ndarray) -> np.ndarray:
-    """``[N, D]`` to ``[block, D, BLOCK]``, filled up with zeros."""
-    count, features = rows.shape
-    blocks = (count + BLOCK - 1) // BLOCK
-    columns = aligned_zeros(blocks * features * BLOCK).reshape(blocks, features, BLOCK)
-    for row in range(count):
-        for j in range(features):
-            columns[row // BLOCK, j, row % BLOCK] = rows[row, j]
-    return columns
-
-
-@kernel
-def _log_density(
-    block: np.ndarray,
-    mean: np.ndarray,
-    whitener: np.ndarray,
-    offset: float,
-    room: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    """One Gaussian at the rows of ``block [D, BLOCK]``. ``room`` is scratch space."""
-    features = len(mean)
-    apart, upper = room[ROWS * BLOCK :], whitener.reshape(-1)
-    for j in range(features):
-        for lane in range(0, BLOCK, WIDTH):
-            store(apart, j * BLOCK + lane, load(block, j * BLOCK + lane) - mean[j])
-    for lane in range(BLOCK):
-        out[lane] = offset
-    for first in range(0, features, ROWS):
-        count = min(ROWS, features - first)
-        multiply(room, upper[first:], apart, ZERO, (count, first + count, BLOCK), (1, features))
-        for line in range(count):
-            for lane in range(0, BLOCK, WIDTH):
-                white = load(room, line * BLOCK + lane)
-                store(out, lane, multiply_add(white, white * -0.5, load(out, lane)))
-                store(room, line * BLOCK + lane, 0)  # Or an overflow would reach later rows as 0 * inf.
-
-
-@kernel
-def log_densities(
-    rows: np.ndarray, mean: np.ndarray, whitener: np.ndarray, offset: np.ndarray, out: np.ndarray
-) -> None:
-    """Write ``out [M, G]`` for ``rows [M, D]`` under ``G`` Gaussians with upper triangular whiteners."""
-    columns = _blocks(rows)
-    room, score = aligned_zeros((ROWS + rows.shape[1]) * BLOCK), aligned_zeros(BLOCK)
-    for block in range(len(columns)):
-        part = out[block * BLOCK : (block + 1) * BLOCK]
-        for which in range(len(mean)):
-            _log_density(columns[block], mean[which], whitener[which], offset[which], room, score)
-            for lane in range(len(part)):
-                part[lane, which] = score[lane] if score[lane] > IMPOSSIBLE else IMPOSSIBLE
-
-
-@kernel
 def _expect(
     columns: np.ndarray,
     count: int,
@@ -166,7 +130,9 @@ def _expect(
             peak[lane], total[lane] = IMPOSSIBLE, 0
         for component in range(components):
             score = joint[component]
-            _log_density(columns[block], mean[component], whitener[component], offset[component], room, score)
+            block_density(
+                columns[block], mean[component], whitener[component], offset[component], room, score
+            )
             for lane in range(BLOCK):
                 peak[lane] = max(peak[lane], score[lane])
         for component in range(components):
@@ -188,7 +154,7 @@ def _expect(
 
 
 @kernel
-def fit_mixture(
+def _fit_mixture(
     rows: np.ndarray,
     shares: np.ndarray,
     settings: tuple[float, float, float],
@@ -205,7 +171,7 @@ def fit_mixture(
     count, features = rows.shape
     ridge, noise, tolerance = settings
     width = padded(features)
-    flat, columns = aligned_zeros(count * width), _blocks(rows)
+    flat, columns = aligned_zeros(count * width), as_blocks(rows)
     for row in range(count):
         for j in range(features):
             flat[row * width + j] = rows[row, j]

@@ -7,9 +7,9 @@ sorted along the widest feature, and the scan moves outwards until that feature 
 from __future__ import annotations
 
 import numpy as np
+from torch import Tensor
 
-from harnet.errors import HarnetError
-from harnet.ops.native.distances import DOT, GROUP, accumulate, measure_group  # noqa: F401
+from harnet.ops.native.distances import GROUP, accumulate, measure_group
 from harnet.ops.native.lanes import (
     WIDTH,
     Floats,
@@ -26,8 +26,26 @@ from harnet.ops.native.lanes import (
     minimum,
     store,
 )
+from harnet.ops.native.threads import run_slices
 
 SPREAD_SAMPLE = 256
+QUERIES_A_TASK = 8192
+
+
+def run(
+    rows: Tensor, counts: Tensor, queries: Tensor, k: int, power: float, budget: int
+) -> tuple[Tensor, Tensor]:
+    raised = queries.new_zeros(*queries.shape[:2], k)
+    indices = counts.new_zeros(raised.shape)
+    stored, asked, sizes = rows.numpy(), queries.detach().float().numpy(), counts.tolist()
+
+    def task(cell: int, part: slice) -> None:
+        if sizes[cell]:
+            found = _search(stored[cell, : sizes[cell]], asked[cell, part], k, power)
+            raised.numpy()[cell, part], indices.numpy()[cell, part] = found
+
+    run_slices(task, len(rows), queries.shape[1], QUERIES_A_TASK)
+    return raised, indices
 
 
 @inlined
@@ -94,19 +112,11 @@ def _scan(
             bound = load(scratch, GROUP * WIDTH)
 
 
-def check_rows(rows: Floats, queries: Floats, members: Indices | None = None) -> None:
-    """The kernels check no bounds, so refuse stored rows, or indices of them, that cannot be a model's."""
-    stray = members is not None and ((members < 0) | (members >= len(rows))).any()
-    if stray or not len(rows) or rows.shape[1:] != queries.shape[1:]:
-        raise HarnetError("The model's stored rows do not fit together, so it is damaged. Train it again.")
-
-
-def search(rows: Floats, queries: Floats, count: int, power: float) -> tuple[Floats, Indices]:
+def _search(rows: Floats, queries: Floats, count: int, power: float) -> tuple[Floats, Indices]:
     """Each query's ``count`` nearest rows: distances before their root, and indices, both ``[M, count]``.
 
     ``rows`` is ``[N, D]`` and ``queries`` is ``[M, D]``, neither empty. Places beyond ``N`` get index ``N``.
     """
-    check_rows(rows, queries)
     axis = int(rows[:: max(1, len(rows) // SPREAD_SAMPLE)].std(0, dtype=np.float64).argmax())
     order = np.concatenate([rows[:, axis].argsort(), np.full(-len(rows) % GROUP, len(rows))])
     ordered = rows.take(order, axis=0, mode="clip")

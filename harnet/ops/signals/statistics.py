@@ -6,7 +6,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
@@ -93,11 +92,6 @@ def magnitude(vectors: Tensor) -> Tensor:
 def inclination(along: Tensor, first_across: Tensor, second_across: Tensor) -> Tensor:
     """The angle in radians between a vector and the plane across one axis."""
     return torch.atan2(along, (first_across.square() + second_across.square()).sqrt())
-
-
-def sort_samples(x: Tensor, native: bool) -> Tensor:
-    """Each signal in rising order. On a CPU, NumPy's vectorised sort is many times as fast as PyTorch's."""
-    return torch.from_numpy(np.sort(x.numpy())) if native else x.sort().values
 
 
 def count_peaks(x: Tensor) -> Tensor:

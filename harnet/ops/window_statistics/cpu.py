@@ -1,4 +1,4 @@
-"""The ``standard`` features on a CPU.
+"""The statistics of windows on a CPU.
 
 Sixteen signals are laid out ``[time, lane]``, a signal a lane. No sum crosses lanes, so a signal's result is
 the same bit for bit whichever signals stand beside it.
@@ -11,6 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from harnet.ops.native.compiler import jit
 from harnet.ops.native.lanes import (
@@ -31,8 +32,12 @@ from harnet.ops.native.lanes import (
     store,
 )
 from harnet.ops.native.threads import run_tasks
+from harnet.ops.signals.spectra import EMPTY
+from harnet.ops.signals.statistics import FLAT
+from harnet.ops.window_statistics import PEAKS, tensor
 
-PEAKS = 5
+#: The kernel's DFT is direct, so beyond this length the tensor version's FFT is faster.
+KERNEL_SAMPLES = 1024
 #: Rows of the working table. Those before ``STD`` lead a signal's features; peaks are held as powers.
 MIN, MAX, MEAN, SKEWNESS, KURTOSIS, STD, WORK, HEIGHTS = range(8)
 PLACES = HEIGHTS + PEAKS
@@ -41,16 +46,10 @@ COVARIANCES = PLACES + PEAKS
 UNROLL = 4
 
 
-def summarise_signals(
-    signals: Floats, lags: Sequence[int], rate: float, local: bool, flat: float, empty: float
-) -> Floats:
-    """``[signal, time]`` to ``[signal, feature]``: moments, peaks, frequencies and autocovariances.
-
-    Args:
-        local: Whether a peak has to be a local maximum.
-        flat: The standard deviation, as a share of the mean, up to which a signal counts as constant.
-        empty: The share of a signal's power up to which a bin counts as empty.
-    """
+def run(x: Tensor, lags: Sequence[int], rate: float, local: bool) -> Tensor:
+    if x.shape[-1] > KERNEL_SAMPLES:
+        return tensor.run(x, lags, rate, local)
+    signals = x.float().flatten(0, -2).contiguous().numpy()
     count, length = signals.shape
     values = np.empty((count, STD + 2 * PEAKS + len(lags)), np.float32)
     waves, shifts = _waves(length), np.array(lags, np.int64)
@@ -61,11 +60,11 @@ def summarise_signals(
         block, power = aligned(length + UNROLL, WIDTH), aligned(len(waves) * UNROLL + 1, WIDTH)
         table = aligned(COVARIANCES + len(lags), WIDTH)
         block[:] = 0
-        settings = (shifts, rate / length, local, flat, empty)
+        settings = (shifts, rate / length, local, FLAT, EMPTY)
         _summarise(signals[rows], waves, *settings, block, power, table, values[rows])
 
     run_tasks(task, -(-count // share))
-    return values
+    return torch.from_numpy(values).unflatten(0, x.shape[:-1])
 
 
 @lru_cache(maxsize=4)

@@ -1,15 +1,30 @@
-"""Kernel density sums on a CPU. ``harnet.classifiers.naive_bayes`` has the tensor version."""
+"""Kernel density sums on a CPU. Only the values within a kernel's reach are visited."""
 
 from __future__ import annotations
 
 import numpy as np
+from torch import Tensor
 
+from harnet.ops.kernel_density import NORMAL_REACH, SHAPES
 from harnet.ops.native.dense import ONE, ZERO, exp, kernel
+from harnet.ops.native.threads import run_tasks
 
-SHAPES = ("uniform", "epanechnikov", "normal", "triangular")
-UNIFORM, EPANECHNIKOV, NORMAL, TRIANGULAR = range(4)
-#: In units of the kernel's width. The normal kernel is below 1e-15 of its peak from here on.
-NORMAL_REACH = 6.0
+UNIFORM, EPANECHNIKOV, NORMAL, TRIANGULAR = range(len(SHAPES))
+
+
+def run(x: Tensor, values: Tensor, ends: Tensor, width: Tensor, shape: str, budget: int) -> Tensor:
+    sums = x.new_empty(len(x), x.shape[2], x.shape[1], ends.shape[1])
+    rows, train, bounds, widths, out = (tensor.numpy() for tensor in (x, values, ends, width, sums))
+
+    def one_feature(task: int) -> None:
+        cell, feature = divmod(task, x.shape[2])
+        at, own_width = rows[cell, :, feature].copy(), widths[cell, :, feature].copy()
+        _sum_feature(
+            at, train[cell, feature], bounds[cell], own_width, SHAPES.index(shape), out[cell, feature]
+        )
+
+    run_tasks(one_feature, len(x) * x.shape[2])
+    return sums
 
 
 @kernel
@@ -22,14 +37,9 @@ def _first_from(values: np.ndarray, bound: float) -> int:
 
 
 @kernel
-def kernel_sums(
+def _sum_feature(
     x: np.ndarray, values: np.ndarray, ends: np.ndarray, width: np.ndarray, shape: int, out: np.ndarray
 ) -> None:
-    """Write to ``out [M, class]`` the sum of kernels of height 1 at each of one feature's values ``x [M]``.
-
-    The training ``values [N]`` rise within each class; a class's last is before ``ends [class]``, and its
-    kernels have ``width [class]``. Only the values within a kernel's reach are visited.
-    """
     for label in range(len(ends)):
         own = values[(ends[label - 1] if label else 0) : ends[label]]
         reach = np.float64(width[label]) * (NORMAL_REACH if shape == NORMAL else 1.0)

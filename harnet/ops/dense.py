@@ -1,1 +1,0 @@
-from harnet.ops.native.dense import *  # noqa: F403

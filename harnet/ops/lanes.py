@@ -1,1 +1,0 @@
-from harnet.ops.native.lanes import *  # noqa: F403

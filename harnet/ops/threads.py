@@ -1,1 +1,0 @@
-from harnet.ops.native.threads import *  # noqa: F403
