@@ -9,10 +9,9 @@ import torch
 from torch import Tensor
 
 from harnet.errors import check_number
+from harnet.ops.eigen import NOISE, leading_eigenpairs
+from harnet.ops.rows import range_scale
 from harnet.reduction.base import Transform
-from harnet.reduction.eigen import leading_eigenpairs
-from harnet.reduction.moments import range_scale
-from harnet.reduction.pca import NOISE
 
 FALSE_ALARMS = 0.1
 REFERENCES, COMPONENTS, BLOCKS, CHUNK_ROWS = 2000, 30, 5, 1024

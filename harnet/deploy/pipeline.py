@@ -10,12 +10,13 @@ import torch
 from torch import Tensor
 
 from harnet.classifiers.base import REJECTED, Classifier
-from harnet.compute import Compute, widest_float
+from harnet.compute import Compute
 from harnet.data.dataset import Channel, Dataset, Notice
 from harnet.data.windows import Windowing, Windows
 from harnet.deploy.novelty import Novelty, project
 from harnet.errors import HarnetError
 from harnet.features.base import FeatureSet
+from harnet.ops.devices import widest_float
 from harnet.reduction.base import Transform
 
 UNKNOWN = "unknown"
