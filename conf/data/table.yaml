@@ -29,6 +29,7 @@ rate: null  # Hz at which the data was sampled; timestamps, if any, must agree w
 resample: null  # Hz to convert the data to
 
 max_gap: null  # seconds to interpolate across; null is 0.1 s or 4.5 sample periods, whichever is longer
+zeros: gap  # runs of 0,0,0 from a sleeping device: gap, or keep them as samples
 strict: false  # stop at the first damage instead of mending and reporting it
 
 header: null  # the line of column names, or 0 for none

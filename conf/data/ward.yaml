@@ -5,6 +5,7 @@ path: ???  # the folder or its zip
 name: ward
 resample: null
 max_gap: null
+zeros: gap
 strict: false
 unlabelled: null
 files: ["a*t*.mat"]

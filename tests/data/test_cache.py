@@ -1,7 +1,7 @@
 import errno
 import os
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from threading import Barrier
 
 import numpy as np
@@ -14,7 +14,7 @@ from tests.datasets import dataset, recording
 
 DATA = dataset(
     recording([0, 1, -1], "zoë", start=np.float32(1.5)),
-    recording([2, 2], None, seed=1, clock=WallClock(1.7e9, ((0.0, 3600),))),
+    replace(recording([2, 2], None, seed=1), clock=WallClock(1.7e9, ((0.0, 3600),))),
     notices=(Notice("one bad cell", "info"),),
     simulated=True,
     segment_samples=2,

@@ -25,7 +25,7 @@ from harnet.data.table.time.alignment import align
 from harnet.data.table.time.clocks import read_clocks
 from harnet.data.table.time.joining import Group, join_streams, title
 from harnet.data.table.time.label_table import LabelTable
-from harnet.data.table.time.repair import part_sensors, repair
+from harnet.data.table.time.repair import repair
 from harnet.errors import HarnetError, unknown_name
 
 
@@ -56,7 +56,7 @@ class Assembly:
         self._describe(table, layout, path)
         streams = read_streams(table, layout, self.books, options.decimal, findings)
         streams = name_channels(streams, table, layout, path, options, findings)
-        read_clocks(streams, table, layout, options, findings)
+        streams = read_clocks(streams, table, layout, options, findings)
         label = self.books.labels.code(path.fields["label"]) if "label" in path.fields else BLANK
         subject = self.books.subjects.code(path.fields["subject"]) if "subject" in path.fields else BLANK
         for stream in streams:
@@ -66,9 +66,8 @@ class Assembly:
                 stream.subject = subject
             stream.trial += (path.fields["recording"],) if "recording" in path.fields else ()
             stream.identity = (path.identity, str(label))
-            for part in part_sensors(stream, findings):
-                repair(part, options.max_gap, findings)
-                self.streams.append(part)
+            repair(stream, options, findings)
+        self.streams += streams
         self.tables += 1
 
     def _describe(self, table: Table, layout: Layout, path: PathFacts) -> None:
@@ -230,6 +229,7 @@ def _warn_of_oddities(recordings: list[Recording], findings: Findings) -> None:
     """Copies of a recording leak into test folds, and a recording without a subject cannot be held out."""
     has_subjects = any(recording.subject is not None for recording in recordings)
     seen: dict[object, str] = {}
+    copies = []
     for recording in recordings:
         if has_subjects and recording.subject is None:
             findings.warn("no subject was found, though other files have one.", recording.name)
@@ -237,6 +237,6 @@ def _warn_of_oddities(recordings: list[Recording], findings: Findings) -> None:
         if len(head) >= 50 and len(np.unique(head)) >= 20:
             original = seen.setdefault((recording.signal.shape, zlib.crc32(head.tobytes())), recording.name)
             if original != recording.name:
-                findings.warn(
-                    "repeats the signal of another recording, which inflates scores.", recording.name
-                )
+                copies.append(f"{recording.name} repeats {original}")
+    if copies:
+        findings.warn(f"Some recordings have the same signal, which inflates scores: {some(copies)}.")

@@ -36,6 +36,11 @@ class Damage(Enum):
         "After a step back within data.max_gap, rows are dropped until the clock catches up; "
         "at a longer one the recording is cut.",
     )
+    ASLEEP = (
+        "row of zeros",
+        "rows of zeros",
+        "A sleeping device writes those, so they count as a gap. data.zeros=keep reads them as samples.",
+    )
     SHORT_GAP = ("short gap", "short gaps", "Gaps within data.max_gap are interpolated.")
     GAP = ("gap", "gaps", "The recording is cut there, so no window spans a gap.")
 

@@ -56,6 +56,7 @@ class TableOptions:
     label_columns: Sequence[str] | None = None
     label_clock: str | None = None
     max_gap: float | None = None
+    zeros: str = "gap"
     strict: bool = False
     header: int | None = None
     separator: str | None = None
@@ -100,6 +101,7 @@ class TableOptions:
             check_number("data.max_gap", self.max_gap, at_least=0)
         if self.header is not None:
             check_number("data.header", self.header, at_least=0, whole=True)
+        check_choice("data.zeros", self.zeros, ("gap", "keep"))
         check_choice("data.strict", self.strict, (False, True))
         if self.time_unit is not None:
             self.time_unit = str(self.time_unit).replace("µ", "u").replace("μ", "u")

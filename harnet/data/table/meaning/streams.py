@@ -41,6 +41,10 @@ class Stream:
         place: A body site or sensor that may tell this stream from others of its recording.
         identity: What the files of one recording have in common.
         time_scale: Seconds in one unit of the file's times.
+        period: The measured seconds from sample to sample, where ``rate`` is the nominal one.
+        coarse: Whether the clock ticks more slowly than the sensor samples.
+        smoothing: Over how many rows the times are averaged, if they mark when samples arrived.
+        keeps_copies: Whether a row that repeats the time and values of the last may be a sample of its own.
         gap: The longest step, in seconds, that is not a gap.
         origin: The time of the first sample.
         after_dropped: The rows that follow dropped ones.
@@ -64,6 +68,10 @@ class Stream:
     identity: tuple[str, ...] = ()
     rate: float = 0.0
     time_scale: float = 1.0
+    period: float = 0.0
+    coarse: bool = False
+    smoothing: int = 0
+    keeps_copies: bool = False
     gap: float = 0.0
     origin: float = 0.0
     after_dropped: tuple[np.ndarray, ...] = ()

@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
-from harnet.data.table.findings import Damage, Findings, some
+from harnet.data.sleep import asleep
+from harnet.data.table.findings import Damage, Findings
 from harnet.data.table.meaning.streams import Stream
-from harnet.data.table.time.clocks import nominal_rate, typical_step
+from harnet.data.table.options import TableOptions
+from harnet.data.table.time.stamps import even_out
 
 GAP_SECONDS = 0.1
 GAP_PERIODS = 4.5
-SPARSE = 0.3
 EXTREME_SIZE = 900
 EXTREME_FACTOR = 50
 LONE_SECONDS = 60  # A first or last time this far from the rest is a slip, not a gap.
@@ -39,39 +39,17 @@ class Piece:
         return float(self.stream.times[self.rows.stop - 1])
 
 
-def part_sensors(stream: Stream, findings: Findings) -> list[Stream]:
-    """Sensors that share a table but fill different rows of it, as streams of their own."""
-    if not np.isnan(stream.values).any():
-        return [stream]
-    sensors = defaultdict(list)
-    for index, channel in enumerate(stream.channels):
-        sensors[channel.unit, channel.modality].append(index)
-    absent = [np.isnan(stream.values[:, indices]).all(axis=1) for indices in sensors.values()]
-    # A sensor that comes and goes all the time has its own rate; one that is off for a while has a gap.
-    sparse = [
-        rows.mean() > SPARSE and np.count_nonzero(np.diff(rows)) > max(10, (~rows).sum() / 4)
-        for rows in absent
-    ]
-    if len(sensors) == 1 or not any(sparse) or any(rows.all() for rows in absent):
-        return [stream]
-    parts = [
-        stream.with_channels(list(i)).take(~rows) for i, rows in zip(sensors.values(), absent, strict=True)
-    ]
-    for part in parts:
-        step = typical_step(part.times)
-        part.rate = nominal_rate(1 / step) if step > 0 else part.rate
-    rates = some(f"{part.titles[0]} at {part.rate:g} Hz" for part in parts)
-    findings.note(f"the sensors fill different rows, so each is read at its own rate: {rates}.", stream.file)
-    return parts
-
-
-def repair(stream: Stream, max_gap: float | None, findings: Findings) -> None:
+def repair(stream: Stream, options: TableOptions, findings: Findings) -> None:
     """Leave only finite values, and times that rise except where the clock was set back."""
-    period = 1 / stream.rate
+    period, max_gap = 1 / stream.rate, options.max_gap
     stream.gap = max(GAP_SECONDS, GAP_PERIODS * period) if max_gap is None else max(max_gap, 1.5 * period)
     stream.gap += 1e-3 * period  # So that a step of exactly max_gap is not left to rounding.
     _mend_times(stream, findings)
     stream.origin = float(stream.times[0])
+    if options.zeros != "keep":
+        zeros = asleep(stream.values, stream.channels, stream.rate)
+        findings.damage(Damage.ASLEEP, stream.file, stream.lines[zeros])
+        stream.drop(zeros)
     _mend_values(stream, findings)
     _report_extremes(stream, findings)
 
@@ -81,7 +59,6 @@ def _mend_times(stream: Stream, findings: Findings) -> None:
         findings.damage(kind, stream.file, stream.lines[unwanted])
         stream.drop(unwanted)
 
-    drop(Damage.REPEATED, np.append(False, np.diff(stream.times) == 0))
     steps = np.diff(stream.times)
     if len(steps) > 3 and (far := np.abs(steps) > stream.gap).any():
         # One time far from both its neighbours, which follow each other, is a slip and not a jump.
@@ -91,7 +68,10 @@ def _mend_times(stream: Stream, findings: Findings) -> None:
             for edge, inner in ((0, 1), (-1, -2))
         )
         drop(Damage.BAD_TIME, np.concatenate([[first], stray, [last]]))
-        steps = np.diff(stream.times)
+    if stream.timed:
+        even_out(stream, findings)
+    drop(Damage.REPEATED, np.append(False, np.diff(stream.times) == 0))
+    steps = np.diff(stream.times)
     if not (steps < 0).any():
         return
     back = np.flatnonzero(steps < 0) + 1
