@@ -20,38 +20,55 @@ RATIO_TERMS = 200
 
 def resample_signal(signal: np.ndarray, rate: float, target: float) -> np.ndarray:
     """``signal[time, channel]`` at ``target`` Hz, starting at the same moment and lasting as long."""
-    from scipy.signal import firwin, resample_poly
+    length = resampled_length(len(signal), rate, target)
+    return resample_span(signal, 0, range(length), rate, target, filter_steps(rate, target, length))
 
-    length = _length(len(signal), rate, target)
-    if len(signal) <= 1:
-        return np.repeat(signal, length, axis=0).astype(np.float32)
+
+def filter_steps(rate: float, target: float, length: int) -> tuple[int, int, bool]:
+    """The factors up and down for ``length`` new samples, and whether they give exactly the target rate."""
     ratio = Fraction(target / rate).limit_denominator(RATIO_TERMS * math.ceil(rate / target))
     exact = abs(float(ratio) * rate / target - 1) * length < 1e-3
     # Rates in no simple ratio are oversampled, after which straight lines between samples lose little.
     up, down = (ratio.numerator, ratio.denominator) if exact else (math.ceil(8 * min(1, target / rate)), 1)
+    return up, down, exact
+
+
+def resample_span(
+    signal: np.ndarray, offset: int, span: range, rate: float, target: float, steps: tuple[int, int, bool]
+) -> np.ndarray:
+    """The new samples ``span`` from the old ones since number ``offset``, a multiple of the factor down."""
+    from scipy.signal import firwin, resample_poly
+
+    if len(signal) <= 1:
+        return np.repeat(signal, len(span), axis=0).astype(np.float32)
+    up, down, exact = steps
     period = up * max(1.0, rate / target)
     taps = firwin(2 * math.ceil(FILTER_PERIODS * period) + 1, CUTOFF / period, window=("kaiser", KAISER_BETA))
     for phase in range(up):  # Each phase passes a constant unchanged, or gravity would gain a ripple.
         taps[phase::up] /= taps[phase::up].sum() * up
 
-    result = np.empty((length, signal.shape[1]), np.float32)
+    result = np.empty((len(span), signal.shape[1]), np.float32)
     for channel in range(signal.shape[1]):
         filtered = resample_poly(signal[:, channel].astype(np.float64), up, down, window=taps, padtype="edge")
-        if not exact:
-            positions = np.arange(length) * (up * rate / target)
+        if exact:
+            filtered = filtered[span.start - offset * up // down :]
+        else:
+            positions = np.arange(span.start, span.stop) * (up * rate / target) - offset * up
             below = np.minimum(positions.astype(np.int64), len(filtered) - 2)
             filtered = filtered[below] + np.minimum(positions - below, 1) * np.diff(filtered)[below]
-        result[:, channel] = filtered[:length]
+        result[:, channel] = filtered[: len(span)]
     return result
 
 
 def resample_labels(labels: np.ndarray, rate: float, target: float) -> np.ndarray:
     """For each sample of ``resample_signal``, the label of the nearest old one."""
-    nearest = np.rint(np.arange(_length(len(labels), rate, target)) * (rate / target)).astype(np.int64)
+    nearest = np.rint(np.arange(resampled_length(len(labels), rate, target)) * (rate / target)).astype(
+        np.int64
+    )
     return labels[np.minimum(nearest, len(labels) - 1)]
 
 
-def _length(samples: int, rate: float, target: float) -> int:
+def resampled_length(samples: int, rate: float, target: float) -> int:
     return math.ceil(samples * target / rate - 1e-9)
 
 
