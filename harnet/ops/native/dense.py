@@ -2,8 +2,6 @@
 
 BLAS packs its operands and may start threads of its own, which costs more than a product that fits in L1.
 Here a tile of sums stays in registers.
-
-Numba's cache does not notice edits to this file: delete ``__pycache__`` after one.
 """
 
 from __future__ import annotations

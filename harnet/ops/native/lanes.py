@@ -4,8 +4,6 @@ An arg-max, a running minimum and an exponential all defeat the auto-vectoriser.
 generic LLVM vectors, which become AVX-512, AVX2 or NEON to suit the machine. They exist only inside
 compiled code; there ``+ - * /`` and ``abs`` work too, and a number stands for sixteen copies of itself.
 Arrays are C-contiguous float32, addressed by flat offset and never bounds-checked.
-
-Numba's cache does not notice edits to this file: delete ``__pycache__`` after one.
 """
 
 from __future__ import annotations
@@ -34,10 +32,14 @@ Indices: TypeAlias = NDArray[np.int64]
 Operation: TypeAlias = Callable[..., Any]
 
 # Nothing here allocates. Reference counts and unused entry points would only slow the compiler.
-_OPTIONS: dict[str, Any] = {"_nrt": False, "no_cfunc_wrapper": True}
-_INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "error_model": "numpy"}
+_INNER: dict[str, Any] = {
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+    "no_cpython_wrapper": True,
+    "error_model": "numpy",
+}
 #: Decorators for functions called from Python, and for those called only from compiled code.
-compiled: Operation = jit(**_OPTIONS)
+compiled: Operation = jit(_nrt=False)
 inner: Operation = njit(**_INNER)
 inlined: Operation = njit(forceinline=True, **_INNER)
 

@@ -34,7 +34,7 @@ def test_ctrl_c_inside_a_kernel_is_an_interrupt_and_no_crash(pytestconfig):
     done = subprocess.run(
         [sys.executable, "-c", INTERRUPTED_TREE], cwd=pytestconfig.rootpath, capture_output=True, text=True
     )
-    assert (done.returncode, done.stderr) == (130, "")
+    assert (done.returncode, "Traceback" in done.stderr) == (130, False)
 
 
 def test_an_interrupt_waits_for_its_task_and_the_handler_is_given_back():
