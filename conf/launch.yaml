@@ -1,4 +1,4 @@
-# What every command shares. harnet lays out its own folders and output, so Hydra's are turned off.
+# What every command shares. harnet lays out its own folders and output, so Hydra's logs are off.
 defaults:
   - _self_
   - override hydra/job_logging: none
@@ -14,8 +14,3 @@ compute:
 
 hydra:
   output_subdir: null
-  run:
-    dir: .
-  sweep:
-    dir: ${out}
-    subdir: .

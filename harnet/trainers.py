@@ -16,19 +16,25 @@ from lightning.pytorch.plugins.environments import LightningEnvironment
 from lightning.pytorch.utilities.exceptions import SIGTERMException
 
 
+def make_trainer(device: torch.device, settings: dict[str, Any]) -> Trainer:
+    """``Trainer(**settings)`` for one device."""
+    own = {
+        "accelerator": device.type,
+        "devices": [device.index or 0] if device.type == "cuda" else 1,
+        "callbacks": [*(settings.get("callbacks") or ()), _KeepSigtermHandler()],
+        # Shards are independent jobs: Lightning must not join them through Slurm's variables.
+        "plugins": [*(settings.get("plugins") or ()), LightningEnvironment()],
+    }
+    with _as_a_library():
+        return Trainer(**settings | own)
+
+
 def run_trainer(
     module: LightningModule, device: torch.device, settings: dict[str, Any], **data: Any
 ) -> Trainer:
     """``Trainer(**settings).fit(module, **data)`` on ``device``, where the module then stays."""
+    trainer = make_trainer(device, settings)
     with _as_a_library():
-        own = {
-            "accelerator": device.type,
-            "devices": [device.index or 0] if device.type == "cuda" else 1,
-            "callbacks": [*(settings.get("callbacks") or ()), _KeepSigtermHandler()],
-            # Shards are independent jobs: Lightning must not join them through Slurm's variables.
-            "plugins": [*(settings.get("plugins") or ()), LightningEnvironment()],
-        }
-        trainer = Trainer(**settings | own)
         try:
             trainer.fit(module, **data)
         except SIGTERMException:  # its exit status would be 0

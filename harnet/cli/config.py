@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -12,6 +12,7 @@ from typing import Any, NoReturn, cast
 
 import yaml
 from hydra import compose, initialize_config_module
+from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
@@ -22,12 +23,17 @@ from harnet import catalog
 from harnet.cli.experiments import fit_experiment, not_chosen
 from harnet.errors import HarnetError, check_choice, unknown_name
 from harnet.study.variants import flatten
+from harnet.text import quoted, uninterpolated
 
 CONFIG_MODULE = "harnet.conf"
 #: Values of these settings are taken as typed, since paths and patterns hold signs that Hydra would parse.
 VERBATIM = re.compile(r"\+*(out|model|data\.(path|paths\.\w+|pattern|time_format|label_table))")
-#: harnet lays out its own folders and starts its own sweeps, so nothing would read these.
+#: harnet lays out its own folders, and -m chooses the mode, so nothing would read these.
 UNREAD = re.compile(r"hydra\.(run|sweep|mode|output_subdir)\b.*")
+EXTRAS = {
+    "hydra/launcher": " The others come with the extras slurm and joblib.",
+    "hydra/sweeper": " optuna comes with the extra of that name.",
+}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -73,20 +79,21 @@ class Request:
             config = self._compose(overrides)
         except (HydraException, OmegaConfBaseException, ValueError, yaml.YAMLError) as error:
             raise self._explain(error, overrides) from error
-        fit_experiment(config, parsed)
-        return config
-
-    def resolve(self, overrides: Sequence[str]) -> dict[str, Any]:
-        config = self.compose(overrides)
-        parsed = parse_overrides(overrides)
+        fit_experiment(config, parsed, self._sections)
         # `+key=value` may add to a component, which checks it; nothing would read a new top-level key.
-        for added in (o.key_or_group.partition(".")[0] for o in parsed if o.is_add() or o.is_force_add()):
-            check_choice("setting", added.partition("/")[0], [*self.compose([]), "experiment"])
+        if added := [o.key_or_group for o in parsed if o.is_add() or o.is_force_add()]:
+            known = [*self._compose([]), "experiment"]
+            for key in added:
+                check_choice("setting", re.split("[./]", key)[0], known)
         for name in config.get("only", ()):
             check_choice("setting", f"only.{name}", ("only.subjects", "only.classes"))
         if not OmegaConf.is_dict(config.compute):
             raise HarnetError("compute is a group of settings. Give one, as in compute.device=cpu.")
-        return plain(config)
+        return config
+
+    def resolve(self, overrides: Sequence[str]) -> dict[str, Any]:
+        config = self.compose(overrides)
+        return plain(config, config.hydra)
 
     def as_yaml(self) -> str:
         config = self.compose([o for o in self.overrides if not parse_overrides([o])[0].is_sweep_override()])
@@ -100,8 +107,14 @@ class Request:
             if self.config_dir
             else []
         )
-        with initialize_config_module(CONFIG_MODULE, version_base="1.3"):
+        with initialize_config_module(CONFIG_MODULE, "harnet", version_base="1.3"):
             return compose(self.config_name, [*own, *overrides], return_hydra_config=True)
+
+    def _sections(self, classifier: str) -> list[str]:
+        """The sections of ``classifier`` that this choice brings. A user's file may name them freely."""
+        if classifier in catalog.choices("classifier"):
+            return [classifier]
+        return list(self._compose([f"classifier={classifier}"]).get("classifier") or ())
 
     def _explain(self, error: Exception, overrides: Sequence[str]) -> HarnetError:
         if isinstance(error, MissingConfigException) and "/" in (error.missing_cfg_file or ""):
@@ -110,8 +123,7 @@ class Request:
                 [path.stem for path in Path(self.config_dir, group).glob("*.yaml")] if self.config_dir else []
             )
             options = error.options or [*(catalog.choices(group) if group in catalog.GROUPS else ()), *own]
-            extras = " The others come with the extras slurm and joblib." if group == "hydra/launcher" else ""
-            return HarnetError(f"{unknown_name(group, name, options)}{extras}")
+            return HarnetError(f"{unknown_name(group, name, options)}{EXTRAS.get(group, '')}")
         if found := re.match(r"Could not override '([^']+)'", str(error)):
             key = found[1]
             others = [override for override in overrides if override.partition("=")[0] != key]
@@ -150,9 +162,13 @@ def _check_override(override: Override) -> None:
         raise HarnetError(f"{key} takes one choice, not a list. To sweep over several, use -m {key}=a,b.")
 
 
-def plain(config: DictConfig) -> dict[str, Any]:
+def plain(config: DictConfig, hydra: DictConfig) -> dict[str, Any]:
     """A composed config as plain values. ``choices`` names the file that each group took."""
+    running = HydraConfig.instance().cfg
     try:
+        if "hydra" in config:  # for ${hydra:...}, which Hydra itself resolves only within a job
+            HydraConfig.instance().set_config(config)
+            OmegaConf.set_readonly(config.hydra, False)
         settings = {
             str(key): OmegaConf.to_container(value, resolve=True) if OmegaConf.is_config(value) else value
             for key in config
@@ -161,27 +177,35 @@ def plain(config: DictConfig) -> dict[str, Any]:
         }
     except OmegaConfBaseException as error:
         raise HarnetError(str(error).splitlines()[0]) from error
+    finally:
+        HydraConfig.instance().cfg = running
     for key, value in flatten(settings).items():
         if value == catalog.MISSING:
             raise catalog.no_default(key)
-    return settings | {"choices": dict(config.hydra.runtime.choices)}
+    return settings | {"choices": dict(hydra.runtime.choices)}
 
 
-def out_folder(config: Mapping[str, Any]) -> Path:
+def out_folder(config: DictConfig) -> Path:
     """``out``, or a folder under outputs/ that does not exist yet."""
-    if config["out"] == "":
+    try:
+        out = config.out
+    except OmegaConfBaseException as error:
+        raise HarnetError(str(error).splitlines()[0]) from error
+    if out == "":
         raise HarnetError("out= is empty. Name a folder, or leave it out for a new one under outputs/.")
-    if config["out"] is not None:
-        return Path(str(config["out"])).expanduser()
+    if out is not None:
+        return Path(str(out)).expanduser()
     stamp = datetime.now().strftime("%Y-%m-%d_%H-%M-%S")
     names = (stamp + (f"_{count}" if count else "") for count in range(10_000))
     return next(folder for name in names if not (folder := Path("outputs", name)).exists())
 
 
-def quoted(text: str) -> str:
-    """Text as a Hydra value that is neither parsed nor interpolated."""
-    text = re.sub(r"(\\*)\$\{", r"\1\1\\${", text)
-    return "'" + re.sub(r"(\\*)('|$)", lambda m: 2 * m[1] + ("\\'" if m[2] else ""), text) + "'"
+def set_folder(config: DictConfig, root: Path, below: str = "", label: str = "") -> None:
+    """Tell Hydra the folder of a run. In a sweep, that lies ``below`` the root and has a ``label``."""
+    hydra = config.hydra
+    hydra.sweep.dir, hydra.sweep.subdir = uninterpolated(str(root)), below
+    hydra.run.dir = hydra.runtime.output_dir = uninterpolated(str(root / below))
+    hydra.job.override_dirname = uninterpolated(label)
 
 
 def _literal(override: str, multirun: bool) -> str:

@@ -1,6 +1,6 @@
 """Choosing the subcommand, and turning a user's mistake into one message and exit status 2.
 
-Imports wait until they are needed: Lightning takes seconds to load, and help should not.
+Imports wait until they are needed: torch takes seconds to load, and help should not.
 """
 
 from __future__ import annotations
@@ -9,20 +9,40 @@ import errno
 import os
 import sys
 from collections.abc import Sequence
-from importlib import metadata
+from functools import partial
+from pkgutil import resolve_name
+from typing import TextIO
 
+from harnet.cli import process
 from harnet.cli.help import HELP
 from harnet.errors import HarnetError, unknown_name
-from harnet.text import printable
+from harnet.text import encodable, printable
 
-COMMANDS = ("inspect", "report", "train", "predict", "list")
+#: Commands that are given their arguments as typed.
+PLAIN = {"report": "report:report_command", "list": "help:list_command"}
+#: Commands that are given the settings of ``conf/COMMAND.yaml``, and their folder.
+CONFIGURED = {
+    "inspect": "components:inspect_command",
+    "train": "deploy:train_command",
+    "predict": "deploy:predict_command",
+}
+COMMANDS = (*CONFIGURED, *PLAIN)
 MISTAKE, INTERRUPTED = 2, 130
 CARRY_ON = "Finished cells are kept: the same command with the same out= carries on."
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run ``harnet`` with these arguments, or with the process's own, and return the exit status."""
-    arguments = list(sys.argv[1:] if argv is None else argv)
+    if argv is not None:
+        return _run(list(argv))
+    process.claim()
+    try:
+        return _run(sys.argv[1:])
+    finally:
+        process.release()
+
+
+def _run(arguments: list[str]) -> int:
     try:
         _dispatch(arguments)
     except HarnetError as error:
@@ -42,50 +62,52 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _fail(message: str) -> int:
-    print(f"harnet: error: {printable(message)}", file=sys.stderr)
+    _say(f"harnet: error: {printable(message)}", sys.stderr)
     return MISTAKE
+
+
+def _say(text: str, stream: TextIO) -> None:
+    print(encodable(text, stream.encoding or "utf-8"), file=stream)
 
 
 def _dispatch(arguments: list[str]) -> None:
     command = arguments.pop(0) if arguments and arguments[0] in COMMANDS else "study"
     if {"-h", "--help"} & set(arguments) or arguments == ["help"]:
-        print(HELP[command])
+        _say(HELP[command], sys.stdout)
     elif "--version" in arguments:
+        from importlib import metadata
+
         print(f"harnet {metadata.version('harnet')}")
-    elif command == "study":
-        if arguments and arguments[0].isalpha():
-            raise unknown_name("command", arguments[0], COMMANDS)
-        from harnet.cli.sweep import study_command
-
-        study_command(arguments)
-    elif command == "list":
-        from harnet.cli.help import list_command
-
-        list_command(arguments)
-    elif command == "report":
-        from harnet.cli.report import report_command
-
-        report_command(arguments)
+    elif command in PLAIN:
+        resolve_name(f"harnet.cli.{PLAIN[command]}")(arguments)
+    elif command == "study" and arguments and arguments[0].isalpha():
+        raise unknown_name("command", arguments[0], COMMANDS)
     else:
         _configured(command, arguments)
 
 
 def _configured(command: str, arguments: list[str]) -> None:
-    """Run a subcommand that takes its settings from ``conf/COMMAND.yaml``."""
-    from harnet.cli.config import Request, out_folder
+    from harnet.cli.config import Request, out_folder, plain, set_folder
 
-    request = Request.parse(command, arguments)
-    if request.multirun or request.swept:
+    request = Request.parse("config" if command == "study" else command, arguments)
+    if command != "study" and (request.multirun or request.swept):
         raise HarnetError(f"harnet {command} does not sweep. Give each setting one value.")
     if request.show:
-        print(request.as_yaml())
+        _say(request.as_yaml(), sys.stdout)
         return
-    config = request.resolve(request.overrides)
-    if command == "inspect":
-        from harnet.cli.components import inspect_command
+    if command == "study":
+        from harnet.cli.sweep import study_command
 
-        inspect_command(config, out_folder(config))
+        study_command(request, arguments)
+        return
+    config = request.compose(request.overrides)
+    out = out_folder(config)
+    set_folder(config, out.absolute())
+    process.trim_for([config])
+    work = partial(resolve_name(f"harnet.cli.{CONFIGURED[command]}"), plain(config, config.hydra), out)
+    if config.hydra.callbacks or config.hydra.overrides.hydra:
+        from harnet.cli.launching import run_once
+
+        run_once(config, out.absolute(), work)
     else:
-        from harnet.cli import deploy
-
-        (deploy.train_command if command == "train" else deploy.predict_command)(config, out_folder(config))
+        work()  # Hydra would make the folder first, and a mistake should leave nothing

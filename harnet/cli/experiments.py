@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from hydra.core.override_parser.types import Override
 from omegaconf import DictConfig, OmegaConf, open_dict
@@ -11,7 +11,9 @@ from harnet import catalog
 from harnet.errors import HarnetError
 
 
-def fit_experiment(config: DictConfig, overrides: Sequence[Override]) -> None:
+def fit_experiment(
+    config: DictConfig, overrides: Sequence[Override], sections: Callable[[str], list[str]]
+) -> None:
     """Apply the ``when`` sections that hold, then drop the classifiers that ``classifier=`` left out."""
     typed = {override.key_or_group for override in overrides}
     with open_dict(config):
@@ -33,7 +35,8 @@ def fit_experiment(config: DictConfig, overrides: Sequence[Override]) -> None:
         chosen = [override.value() for override in overrides if override.get_key_element() == "classifier"]
         if chosen and config.get("classifier"):
             listed = chosen[-1] if isinstance(chosen[-1], list) else chosen[-1:]
-            for name in set(catalog.choices("classifier")).intersection(config.classifier).difference(listed):
+            kept = {section for name in listed if name for section in sections(str(name))}
+            for name in set(catalog.choices("classifier")).intersection(config.classifier) - kept:
                 for key in typed:
                     if key.startswith(f"classifier.{name}."):
                         raise not_chosen(key)

@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import yaml
-from rich.console import Console
+from filelock import FileLock, Timeout
 
-from harnet.cli.components import study_of
 from harnet.compute import Compute
+from harnet.errors import HarnetError
 from harnet.study.progress import progress_bar
-from harnet.study.results import load_results
-from harnet.terminal import print_line, print_notices
+from harnet.study.results import Results
+from harnet.terminal import notice_console, print_line, print_notices, result_console
 from harnet.text import counted
 
 if TYPE_CHECKING:
@@ -22,10 +27,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Job:
-    """A resolved config and its folder. ``label`` lists its swept values, and is empty outside a sweep."""
+    """A resolved config and its folder, which is ``root`` or, in a sweep, a folder below it.
+
+    ``label`` lists its swept values, and is empty outside a sweep.
+    """
 
     config: dict[str, Any]
     folder: Path
+    root: Path
     label: str
     command: str
     compute: Compute
@@ -38,39 +47,85 @@ class Job:
         plan = Plan(study, self.config["shard"], self.config["shards"])
         if self.folder.exists():
             check_folder(self.folder, manifest_of(plan))
+        self.compute.torch_device()
         return plan
 
+    def announce(self, plan: Plan) -> None:
+        dataset, console = plan.windows.dataset, result_console()
+        people = f"{counted(len(dataset.subjects), 'subject')}, " if dataset.subjects else ""
+        heading = (
+            f"\n{self.label + ' on ' if self.label else ''}{dataset.name}: {people}"
+            f"{len(dataset.classes)} classes, {len(dataset.channels)} channels at {dataset.rate:g} Hz"
+        )
+        print_line(console, heading, "bold")
+        print_notices(notice_console(), plan.notices)
+        print_line(console, f"Size: {plan.size()}.")
 
-def announce(job: Job, plan: Plan, console: Console) -> None:
-    dataset = plan.windows.dataset
-    people = f"{counted(len(dataset.subjects), 'subject')}, " if dataset.subjects else ""
-    heading = (
-        f"\n{job.label + ' on ' if job.label else ''}{dataset.name}: {people}{len(dataset.classes)} classes, "
-        f"{len(dataset.channels)} channels at {dataset.rate:g} Hz"
-    )
-    print_line(console, heading, "bold")
-    print_notices(console, plan.notices)
-    print_line(console, f"Size: {plan.size()}.")
+    def fit(self, plan: Plan) -> None:
+        """Fit the cells that the folder lacks."""
+        from harnet.study.runner import run_study
+
+        self.announce(plan)
+        print_line(result_console(), f"Folder: {self.folder}", "dim")
+        config = yaml.safe_dump(self.config, sort_keys=False, allow_unicode=True)
+        with self._card() as compute, _stopping_on_timeout(), progress_bar(notice_console()) as progress:
+            run_study(plan, self.folder, compute, progress, command=self.command, config=config)
+
+    def score(self, results: Results) -> float:
+        """The objective of the run's best configuration. Those with failed cells come last."""
+        objective = self.config.get("objective", "accuracy")
+        scored = results.summary().drop_nulls(objective)
+        if len(results.cells) and scored.is_empty():
+            raise HarnetError(f"No cell could be fitted. The first {results.cells['status'][0]}")
+        whole = scored.filter(failed=0)
+        return max((scored if whole.is_empty() else whole)[objective], default=float("nan"))
+
+    @contextmanager
+    def _card(self) -> Iterator[Compute]:
+        """Of several GPUs, hold the one that the fewest jobs of this sweep are using."""
+        import socket
+
+        import torch
+
+        cards = torch.cuda.device_count() if self.compute.device in ("auto", "cuda") else 0
+        if cards < 2:
+            yield self.compute
+            return
+        (self.root / ".cards").mkdir(parents=True, exist_ok=True)
+        for turn in count():
+            card = (self.config["shard"] + turn) % cards
+            seat = FileLock(self.root / ".cards" / f"{socket.gethostname()}-{card}-{turn // cards}")
+            try:
+                held = seat.acquire(timeout=0)
+            except Timeout:
+                continue
+            with held:
+                yield replace(self.compute, device=f"cuda:{card}")
+            return
 
 
-def run_job(job: Job, plan: Plan | None = None) -> None:
-    """Fit the job's missing cells. A run within a sweep also gets its own tables and report."""
-    import torch
+class _TimedOut(BaseException):
+    """Not an ``Exception``, which would only fail the cell that is being fitted."""
 
-    from harnet.study.runner import run_study
 
-    console = Console()
-    plan = plan or job.plan(study_of(job.config))
-    announce(job, plan, console)
-    print_line(console, f"Folder: {job.folder}", "dim")
-    compute = job.compute
-    if compute.device in ("auto", "cuda") and torch.cuda.device_count() > 1:
-        compute = replace(compute, device=f"cuda:{plan.shard % torch.cuda.device_count()}")
-    compute.torch_device()
-    config = yaml.safe_dump(job.config, sort_keys=False, allow_unicode=True)
-    with progress_bar(console) as progress:
-        run_study(plan, job.folder, compute, progress, command=job.command, config=config)
-    if job.label:
-        from harnet.report.outputs import write_outputs
+@contextmanager
+def _stopping_on_timeout() -> Iterator[None]:
+    """submitit ends a job that is out of time by raising from its handler of SIGUSR2."""
+    handler = signal.getsignal(signal.SIGUSR2) if hasattr(signal, "SIGUSR2") else None
+    if not callable(handler) or threading.current_thread() is not threading.main_thread():
+        yield
+        return
 
-        write_outputs(load_results(job.folder), job.folder, margin=job.config["margin"], board=False)
+    def handle(*received: Any) -> None:
+        try:
+            handler(*received)
+        except Exception as error:
+            raise _TimedOut(error) from error
+
+    signal.signal(signal.SIGUSR2, handle)
+    try:
+        yield
+    except _TimedOut as stop:
+        raise HarnetError(f"The scheduler stopped this run: {stop} Finished cells are kept.") from None
+    finally:
+        signal.signal(signal.SIGUSR2, handler)

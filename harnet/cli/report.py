@@ -5,12 +5,11 @@ from __future__ import annotations
 import shlex
 from pathlib import Path
 
-from rich.console import Console
-
 from harnet.errors import HarnetError, check_choice, check_number
 from harnet.report.answer import MARGIN
 from harnet.report.terminal import print_results
 from harnet.study.results import Results, load_results
+from harnet.terminal import print_line, result_console
 
 
 def report_command(arguments: list[str]) -> None:
@@ -41,7 +40,7 @@ def present(results: Results, folder: Path, margin: float) -> None:
     """Print the ranked table, write every output, and say where they are."""
     from harnet.report.outputs import write_outputs
 
-    console = Console(highlight=False)
+    console = result_console()
     print_results(results, console, margin=margin)
     write_outputs(results, folder, margin=margin)
     lines = (
@@ -49,4 +48,4 @@ def present(results: Results, folder: Path, margin: float) -> None:
         f"Tables       {folder / 'results.csv'} and summary.csv",
         f"TensorBoard  tensorboard --logdir {shlex.quote(str(folder / 'tensorboard'))}",
     )
-    console.print("\n".join(lines), markup=False, soft_wrap=True)
+    print_line(console, "\n".join(lines))

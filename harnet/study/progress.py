@@ -26,7 +26,7 @@ def progress_bar(console: Console) -> Iterator[Callable[[int, int], None]]:
     )
     started = logged = time.monotonic()
     found: int | None = None
-    with Progress(*columns, console=console, disable=not live, transient=True) as bar:
+    with Progress(*columns, console=console, disable=not live, transient=True, redirect_stdout=False) as bar:
         task = bar.add_task("starting", total=None)
 
         def update(done: int, total: int) -> None:

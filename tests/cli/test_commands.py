@@ -41,7 +41,8 @@ def test_a_run_writes_the_contracted_files_and_its_command_resumes_it(capsys):
     assert main([*SMALL, "sensors.units=[wrist,waist]"]) == 0
     printed = capsys.readouterr()
     assert "simulated" in printed.out
-    assert printed.err == ""
+    assert "3/3 cells" in printed.err
+    assert "3/3 cells" not in printed.out
     (folder,) = Path("outputs").iterdir()
     cells, (summary,) = rows(folder / "results.csv"), rows(folder / "summary.csv")
     assert list(cells[0])[:16] == CONTRACT.split()
@@ -53,7 +54,7 @@ def test_a_run_writes_the_contracted_files_and_its_command_resumes_it(capsys):
     assert (folder / "report.html").exists()
     assert list((folder / "tensorboard").rglob("events.*"))
     assert main(shlex.split(harnet.load_results(folder).runs[0].manifest.command)[1:]) == 0
-    assert "3 of 3 cells were already done" in capsys.readouterr().out
+    assert "3 of 3 cells were already done" in capsys.readouterr().err
     assert rows(folder / "results.csv") == cells
 
 
@@ -82,7 +83,7 @@ def test_a_sweep_over_sensors_is_one_comparison_and_resumes_in_any_order(capsys)
     }
     capsys.readouterr()
     assert main(["-m", *SMALL, *swept[::-1], "out=run"]) == 0
-    assert capsys.readouterr().out.count("3 of 3 cells were already done") == 2
+    assert capsys.readouterr().err.count("3 of 3 cells were already done") == 2
 
 
 @pytest.mark.parametrize(
@@ -140,7 +141,7 @@ def test_only_narrows_the_subjects_and_classes():
 def test_random_splits_of_overlapping_windows_draw_a_warning(capsys):
     for scheme, warned in (("kfold", True), ("blocked", False)):
         assert main([*SMALL, "window.overlap=0.5", f"cv={scheme}", "dry_run=true"]) == 0
-        assert ("inflated" in capsys.readouterr().out) == warned
+        assert ("inflated" in capsys.readouterr().err) == warned
     assert not list(Path().iterdir())
 
 

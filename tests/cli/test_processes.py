@@ -13,6 +13,8 @@ import pytest
 import harnet
 from harnet.cli import main
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[2]
 HARNET = [sys.executable, "-m", "harnet"]
 STUDY = ["data.subjects=3", "classifier=[nb,gmm2,forest]", "cv=kfold", "cv.repeats=2", "sensors=single_units"]
@@ -65,7 +67,8 @@ def test_interrupted_and_killed_runs_end_with_the_scores_of_an_unbroken_one(whol
 def test_launchers_run_shards_side_by_side(whole, tmp_path, launcher):
     arguments = ["-m", *STUDY, "shard=0,1", "shards=2", f"hydra/launcher={launcher}", "out=sweep"]
     done = subprocess.run([*HARNET, *arguments], cwd=tmp_path, capture_output=True, text=True)
-    assert (done.returncode, done.stderr) == (0, "")
+    assert done.returncode == 0, done.stderr
+    assert (tmp_path / "sweep" / "multirun.yaml").exists()
     assert scores(tmp_path / "sweep") == scores(whole)
 
 
@@ -96,6 +99,6 @@ def test_a_wheel_holds_everything_and_runs_from_another_directory(tmp_path):
     done = subprocess.run(
         [sys.executable, "-c", program], cwd=tmp_path, env=environment, capture_output=True, text=True
     )
-    assert (done.returncode, done.stderr) == (0, "")
+    assert done.returncode == 0, done.stderr
     assert done.stdout.count(str(site)) == 2
     assert (tmp_path / "run" / "report.html").exists()
