@@ -25,8 +25,9 @@ CONFIGURED = {
     "inspect": "components:inspect_command",
     "train": "deploy:train_command",
     "predict": "deploy:predict_command",
+    "export": "export:export_command",
 }
-COMMANDS = (*CONFIGURED, *PLAIN)
+COMMANDS = (*CONFIGURED, *PLAIN, "doctor")
 MISTAKE, INTERRUPTED = 2, 130
 CARRY_ON = "Finished cells are kept: the same command with the same out= carries on."
 
@@ -44,7 +45,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(arguments: list[str]) -> int:
     try:
-        _dispatch(arguments)
+        with process.warnings_as_notices():
+            return _dispatch(arguments)
     except HarnetError as error:
         return _fail(str(error))
     except KeyboardInterrupt:
@@ -58,7 +60,6 @@ def _run(arguments: list[str]) -> int:
         if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             return _fail(f"The disk is full{where}. Free some space. {CARRY_ON}")
         return _fail(f"{error.strerror or error}{where}. Check the path and its permissions.")
-    return 0
 
 
 def _fail(message: str) -> int:
@@ -70,7 +71,7 @@ def _say(text: str, stream: TextIO) -> None:
     print(encodable(text, stream.encoding or "utf-8"), file=stream)
 
 
-def _dispatch(arguments: list[str]) -> None:
+def _dispatch(arguments: list[str]) -> int:
     command = arguments.pop(0) if arguments and arguments[0] in COMMANDS else "study"
     if {"-h", "--help"} & set(arguments) or arguments == ["help"]:
         _say(HELP[command], sys.stdout)
@@ -78,12 +79,17 @@ def _dispatch(arguments: list[str]) -> None:
         from importlib import metadata
 
         print(f"harnet {metadata.version('harnet')}")
+    elif command == "doctor":
+        if arguments:
+            raise HarnetError("harnet doctor takes no settings.")
+        return resolve_name("harnet.cli.doctor:doctor")()
     elif command in PLAIN:
         resolve_name(f"harnet.cli.{PLAIN[command]}")(arguments)
     elif command == "study" and arguments and arguments[0].isalpha():
         raise unknown_name("command", arguments[0], COMMANDS)
     else:
         _configured(command, arguments)
+    return 0
 
 
 def _configured(command: str, arguments: list[str]) -> None:

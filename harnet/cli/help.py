@@ -21,6 +21,8 @@ Commands (each has its own --help)
   report    merge the runs below a folder and write their report
   train     fit one model on all the data and save it
   predict   label a new recording with a saved model
+  export    write a saved model as plain C
+  doctor    versions, devices and checks of the kernels, for a bug report
   list      list the choices of each group, or the settings of one
 
 Groups (`harnet list` has every choice)
@@ -111,13 +113,28 @@ Examples
   harnet list classifier         those of one group
   harnet list classifier svm     the settings of one choice, with defaults"""
 
+EXPORT = """\
+harnet export writes a saved model as plain C, for a microcontroller.
+
+Examples
+  harnet export model=DIR/model.safetensors out=DIR3
+
+It writes harnet_model.c, harnet_model.h and example.c.
+`harnet export --cfg job` prints all settings."""
+
+DOCTOR = """\
+harnet doctor prints versions and devices, checks each kernel against the plain
+tensor version, and times it. Paste its output into a bug report."""
+
 HELP = {
     "study": STUDY,
     "inspect": INSPECT,
     "report": REPORT,
     "train": TRAIN,
     "predict": PREDICT,
+    "export": EXPORT,
     "list": LIST,
+    "doctor": DOCTOR,
 }
 
 

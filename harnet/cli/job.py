@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import signal
+import socket
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from itertools import count
+from math import ceil
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import yaml
 from filelock import FileLock, Timeout
 
-from harnet.compute import Compute
+from harnet.compute import Compute, available_cores
 from harnet.errors import HarnetError
 from harnet.study.progress import progress_bar
 from harnet.study.results import Results
@@ -29,7 +31,7 @@ if TYPE_CHECKING:
 class Job:
     """A resolved config and its folder, which is ``root`` or, in a sweep, a folder below it.
 
-    ``label`` lists its swept values, and is empty outside a sweep.
+    ``label`` lists its swept values, and is empty outside a sweep. ``side_by_side`` jobs share the machine.
     """
 
     config: dict[str, Any]
@@ -38,6 +40,7 @@ class Job:
     label: str
     command: str
     compute: Compute
+    side_by_side: int = 1
 
     def plan(self, study: Study) -> Plan:
         """Lay the study out, and make sure that the folder can take it."""
@@ -68,7 +71,7 @@ class Job:
         self.announce(plan)
         print_line(result_console(), f"Folder: {self.folder}", "dim")
         config = yaml.safe_dump(self.config, sort_keys=False, allow_unicode=True)
-        with self._card() as compute, _stopping_on_timeout(), progress_bar(notice_console()) as progress:
+        with self._resources() as compute, _stopping_on_timeout(), progress_bar(notice_console()) as progress:
             run_study(plan, self.folder, compute, progress, command=self.command, config=config)
 
     def score(self, results: Results) -> float:
@@ -81,16 +84,26 @@ class Job:
         return max((scored if whole.is_empty() else whole)[objective], default=float("nan"))
 
     @contextmanager
-    def _card(self) -> Iterator[Compute]:
-        """Of several GPUs, hold the one that the fewest jobs of this sweep are using."""
-        import socket
-
+    def _resources(self) -> Iterator[Compute]:
+        """This job's part of the machine's cores and cards."""
         import torch
 
-        cards = torch.cuda.device_count() if self.compute.device in ("auto", "cuda") else 0
-        if cards < 2:
-            yield self.compute
-            return
+        compute = self.compute
+        if self.side_by_side > 1:
+            compute = replace(
+                compute, threads=compute.threads or max(1, available_cores() // self.side_by_side)
+            )
+        cards = torch.cuda.device_count() if compute.device in ("auto", "cuda") else 0
+        with self._least_used(cards) if cards > 1 else nullcontext() as card:
+            if card is not None:
+                compute = replace(compute, device=f"cuda:{card}")
+            if compute.memory_gb is None and compute.torch_device().type == "cuda":
+                compute = compute.share(1 / ceil(self.side_by_side / max(cards, 1)))
+            yield compute
+
+    @contextmanager
+    def _least_used(self, cards: int) -> Iterator[int]:
+        """Take the first free seat, going round the cards. A killed job gives up its lock."""
         (self.root / ".cards").mkdir(parents=True, exist_ok=True)
         for turn in count():
             card = (self.config["shard"] + turn) % cards
@@ -100,7 +113,7 @@ class Job:
             except Timeout:
                 continue
             with held:
-                yield replace(self.compute, device=f"cuda:{card}")
+                yield card
             return
 
 

@@ -5,7 +5,9 @@ from __future__ import annotations
 import gc
 import io
 import sys
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from harnet.module_base import do_without_lightning
@@ -48,6 +50,22 @@ def _targets(value: Any) -> Iterator[str]:
     if isinstance(value, list):
         for item in value:
             yield from _targets(item)
+
+
+@contextmanager
+def warnings_as_notices() -> Iterator[None]:
+    """Show Python's warnings as one line each, without the source line that raised them."""
+
+    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+        from harnet.terminal import notice_console, print_line
+
+        print_line(notice_console(), f"Warning: {message}", "yellow")
+
+    before, warnings.showwarning = warnings.showwarning, show
+    try:
+        yield
+    finally:
+        warnings.showwarning = before
 
 
 def release() -> None:

@@ -46,7 +46,7 @@ class Sweep:
     fixed: tuple[str, ...]
     root: Path
     command: str
-    threads: int | None = None
+    side_by_side: int = 1
     searching: bool = False
     without_lightning: bool = False
 
@@ -62,11 +62,10 @@ class Sweep:
 
     def job(self, config: DictConfig, hydra: DictConfig) -> Job:
         settings = plain(config, hydra)
-        compute = compute_of(settings)
-        compute = replace(compute, threads=compute.threads or self.threads)
         folder, label = self.root / hydra.sweep.subdir, hydra.job.override_dirname
-        return Job(settings, folder, self.root, label, self.command, compute)
+        return Job(settings, folder, self.root, label, self.command, compute_of(settings), self.side_by_side)
 
+    @process.warnings_as_notices()
     def __call__(self, config: DictConfig) -> float:
         """Hydra's task: fit one run, give it tables and a report of its own, and return its score."""
         from harnet.report.outputs import write_outputs
@@ -109,9 +108,8 @@ def study_command(request: Request, arguments: Sequence[str]) -> None:
     runs = [grid.sample()] if searching else grid.runs()
     root = out_folder(first)
     command = shlex.join(["harnet", *arguments, *([f"out={root}"] if first.out is None else [])])
-    side_by_side = first.hydra.sweeper.n_jobs if searching else len(runs)
-    threads = _threads_a_job(first.hydra.launcher, side_by_side)
-    sweep = Sweep(request, grid.fixed, root.absolute(), command, threads, searching)
+    at_once = _side_by_side(first.hydra.launcher, first.hydra.sweeper.n_jobs if searching else len(runs))
+    sweep = Sweep(request, grid.fixed, root.absolute(), command, at_once, searching)
     configs = [sweep.placed(first, runs[0]), *(sweep.load_sweep_config(first, [*run]) for run in runs[1:])]
     jobs = [sweep.job(config, config.hydra) for config in configs]
     _check_shared(jobs)
@@ -168,13 +166,12 @@ def _check_shared(jobs: Sequence[Job]) -> None:
     check_choice("objective", jobs[0].config.get("objective", "accuracy"), SCORES)
 
 
-def _threads_a_job(launcher: Mapping[str, Any], n_jobs: int) -> int | None:
-    """Jobs that run side by side on this machine share its cores."""
-    cores = available_cores()
+def _side_by_side(launcher: Mapping[str, Any], n_jobs: int) -> int:
+    """How many jobs run at once on this machine."""
     if launcher["_target_"].endswith("JoblibLauncher"):
-        workers = launcher["n_jobs"] if launcher["n_jobs"] > 0 else cores + 1 + launcher["n_jobs"]
-        return max(1, cores // max(1, min(workers, n_jobs)))
-    return max(1, cores // n_jobs) if launcher["_target_"].endswith("LocalLauncher") else None
+        workers = launcher["n_jobs"] if launcher["n_jobs"] > 0 else available_cores() + 1 + launcher["n_jobs"]
+        return max(1, min(workers, n_jobs))
+    return n_jobs if launcher["_target_"].endswith("LocalLauncher") else 1
 
 
 def _check_and_announce(jobs: Sequence[Job], root: Path) -> Plan:

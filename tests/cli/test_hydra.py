@@ -13,36 +13,37 @@ from hydra.experimental.callback import Callback
 import harnet
 from harnet.classifiers.naive_bayes import GaussianNaiveBayes
 from harnet.cli import main
+from harnet.report import outputs
 from harnet.study import runner
 from harnet.study.results import find_runs
 
 SMALL = ["data.subjects=2", "classifier=nb", "explain=false"]
-EVENTS = []
+heard = []
 
 
 class Listener(Callback):
     def on_run_start(self, config, **_):
-        EVENTS.append("run starts")
+        heard.append("run starts")
 
     def on_run_end(self, config, **_):
-        EVENTS.append(("run ends", Path(config.hydra.run.dir, "report.html").exists()))
+        heard.append(("run ends", Path(config.hydra.run.dir, "report.html").exists()))
 
     def on_multirun_start(self, config, **_):
-        EVENTS.append("sweep starts")
+        heard.append("sweep starts")
 
     def on_multirun_end(self, config, **_):
-        EVENTS.append(("sweep ends", Path(config.hydra.sweep.dir, "report.html").exists()))
+        heard.append(("sweep ends", Path(config.hydra.sweep.dir, "report.html").exists()))
 
     def on_job_start(self, config, **_):
-        EVENTS.append((config.get("seed"), Path(config.hydra.runtime.output_dir).name))
+        heard.append((config.get("seed"), Path(config.hydra.runtime.output_dir).name))
 
     def on_job_end(self, config, job_return, **_):
-        EVENTS.append(job_return.return_value if job_return.status.name == "COMPLETED" else "failed")
+        heard.append(job_return.return_value if job_return.status.name == "COMPLETED" else "failed")
 
 
 class Fragile(GaussianNaiveBayes):
-    def __init__(self, fate: str = "fits"):
-        super().__init__()
+    def __init__(self, priors: str = "equal", fate: str = "fits"):
+        super().__init__(priors)
         self.fate = fate
 
     def learn(self, problems):
@@ -58,13 +59,13 @@ LISTEN = f"+hydra.callbacks.listener._target_={__name__}.Listener"
 
 @pytest.fixture(autouse=True)
 def in_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.setattr(outputs, "write_outputs", lambda _, folder, **__: (folder / "report.html").touch())
     monkeypatch.chdir(tmp_path)
-    EVENTS.clear()
+    heard.clear()
 
 
 def fragile(fates):
-    own = [f"classifier.nb._target_={__name__}.Fragile", "~classifier.nb.var_smoothing"]
-    return [*own, f"+classifier.nb.fate={fates}"]
+    return [f"classifier.nb._target_={__name__}.Fragile", f"+classifier.nb.fate={fates}"]
 
 
 def best(folder, score="accuracy"):
@@ -73,21 +74,21 @@ def best(folder, score="accuracy"):
 
 def test_callbacks_hear_of_a_single_run_and_its_score():
     assert main([*SMALL, LISTEN, "objective=macro_f1", "out=run"]) == 0
-    assert EVENTS == ["run starts", (0, "run"), best("run", "macro_f1"), ("run ends", True)]
+    assert heard == ["run starts", (0, "run"), best("run", "macro_f1"), ("run ends", True)]
     assert not Path("run/multirun.yaml").exists()
 
 
 def test_callbacks_hear_of_each_run_of_a_sweep_which_is_recorded():
     assert main(["-m", *SMALL, LISTEN, "seed=4,5", "out=run"]) == 0
     each = [(4, "seed=4"), best("run/seed=4"), (5, "seed=5"), best("run/seed=5")]
-    assert EVENTS == ["sweep starts", *each, ("sweep ends", True)]
+    assert heard == ["sweep starts", *each, ("sweep ends", True)]
     recorded = yaml.safe_load(Path("run/multirun.yaml").read_text())["hydra"]
     assert "seed=4,5" in recorded["overrides"]["task"]
 
 
 def test_callbacks_hear_of_other_commands():
     assert main(["inspect", "data.subjects=2", LISTEN, "out=look"]) == 0
-    assert EVENTS[:2] == ["run starts", (None, "look")]
+    assert heard[:2] == ["run starts", (None, "look")]
 
 
 def test_a_setting_can_name_the_folder_of_its_run():
@@ -102,7 +103,7 @@ def test_a_failed_run_fails_its_sweep_once_the_others_are_reported(capsys):
     error = capsys.readouterr().err
     assert "1 of 2 runs failed (+classifier.nb.fate=breaks)" in error
     assert "no good" in error
-    assert EVENTS[2] == "failed"
+    assert heard[2] == "failed"
     assert harnet.load_results("run").cells["status"].to_list().count("ok") == 2
     assert Path("run/report.html").exists()
 
@@ -157,6 +158,7 @@ def test_a_job_takes_the_card_with_the_fewest_jobs(taken, card, monkeypatch):
 
     monkeypatch.setattr(runner, "run_study", on_the_cpu)
     monkeypatch.setattr(torch.cuda, "device_count", lambda: 3)
+    monkeypatch.setattr(harnet.Compute, "torch_device", lambda _: torch.device("cpu"))
     other_jobs = [FileLock(f"run/.cards/{socket.gethostname()}-{seat}") for seat in taken]
     for lock in other_jobs:
         lock.acquire()
