@@ -73,7 +73,7 @@ class Network(Classifier):
 
     def with_trainer(self, settings: Mapping[str, Any]) -> Self:
         """An unfitted copy whose Trainer takes these arguments. Wrong ones are refused now."""
-        from harnet.networks.trainer_settings import trainer_arguments
+        from harnet.networks.trainer_settings import check_trainer
 
         if not isinstance(settings, Mapping):
             raise HarnetError(
@@ -82,7 +82,7 @@ class Network(Classifier):
             )
         changed = self.unfitted()
         changed.trainer_settings |= settings
-        trainer_arguments(changed.trainer_settings)
+        check_trainer(changed.trainer_settings)
         return changed
 
     def trainer_identity(self) -> dict[str, Any]:

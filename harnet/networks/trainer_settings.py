@@ -7,6 +7,7 @@ import inspect
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import torch
 from lightning.fabric.utilities.exceptions import MisconfigurationException
 from lightning.pytorch import Callback, Trainer
 from lightning.pytorch.callbacks import Checkpoint, ProgressBar
@@ -14,6 +15,7 @@ from lightning.pytorch.loggers import Logger
 
 from harnet import catalog
 from harnet.errors import HarnetError, check_number, unknown_name
+from harnet.trainers import make_trainer
 
 #: A cell is one process on one device.
 PLACEMENT = ("accelerator", "devices", "num_nodes", "strategy")
@@ -42,6 +44,15 @@ def trainer_arguments(settings: Mapping[str, Any], own: Sequence[Callback] = ())
         "callbacks": [*own, *callbacks],
         "logger": settings.get("logger") is True or _objects(settings, "logger", Logger) or False,
     }
+
+
+def check_trainer(settings: Mapping[str, Any]) -> None:
+    """Refuse now what would otherwise fail every cell."""
+    arguments = trainer_arguments(settings)
+    try:
+        make_trainer(torch.device("cpu"), arguments)
+    except (MisconfigurationException, TypeError, ValueError) as error:
+        raise HarnetError(f"Lightning refuses the trainer settings: {error}") from error
 
 
 def _objects(settings: Mapping[str, Any], name: str, kind: type) -> list[Any]:
