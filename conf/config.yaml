@@ -10,9 +10,16 @@ defaults:
   - classifier: [nb, gmm1, knn, svm, ann]
   - sensors: all
   - cv: loso
+  - trainer: default
   - experiment: null
 
 seed: 0
+class_weight: null  # balanced makes every class count alike in training
+smooth: null  # auto also scores each cell after smoothing over time, as strongly as its training people suggest
+robustness: false  # also score each cell with its test people's units turned at random
+explain: true  # find which sensors and families of features the best configuration needs
+learning_curve: false  # also score the best configuration against the number of training people
+objective: accuracy  # the score that a tuning sweeper maximises and Hydra callbacks are given; or macro_f1, balanced_accuracy
 shard: 0  # under -m, shard=0,1,2,3 shards=4 splits the study among four jobs
 shards: 1
 margin: 0.01  # the report names the smallest sensor set within this much accuracy of the best

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from rich.console import Console
 
 from harnet import catalog
 from harnet.compute import Compute
@@ -19,7 +18,7 @@ from harnet.data.loading import load_dataset
 from harnet.data.windows import Windowing
 from harnet.errors import HarnetError
 from harnet.study.results import Results, load_results
-from harnet.terminal import print_notices
+from harnet.terminal import notice_console, print_notices
 
 if TYPE_CHECKING:
     from harnet.deploy.model import Model
@@ -32,7 +31,6 @@ DEFAULT_CLASSIFIERS = ("nb", "gmm1", "knn", "svm", "ann")
 HALLMARKS = {
     "features": "extract",
     "reduction": "check",
-    "classifier": "fit",
     "sensors": "select",
     "cv": "splits",
 }
@@ -53,7 +51,7 @@ def compare(
     dataset: Dataset,
     classifiers: Sequence[Choice] | Choice = DEFAULT_CLASSIFIERS,
     *,
-    window: Windowing | None = None,
+    window: Windowing | str | None = None,
     features: Choice = "standard",
     reduction: Choice = "pca",
     sensors: Choice = "all",
@@ -62,12 +60,20 @@ def compare(
     compute: Compute | None = None,
     out: str | os.PathLike[str] | None = None,
     progress: bool = True,
+    trainer: Mapping[str, Any] | None = None,
+    class_weight: str | None = None,
+    smooth: str | None = None,
+    robustness: bool = False,
+    explain: bool = True,
+    learning_curve: bool = False,
 ) -> Results:
     """Score every classifier on every sensor subset and split.
 
     With ``out``, cells are kept in that folder and a second call finishes what is missing;
-    ``write_report`` adds the tables and pages. Without it, nothing stays on disk.
+    ``write_report`` adds the tables and pages. Without it, nothing stays on disk. Warnings go to stderr,
+    whatever ``progress`` is. The arguments after it are the command line's settings of the same names.
     """
+    from harnet.study.classifier_grid import with_shared_settings
     from harnet.study.plan import Plan, Study
     from harnet.study.progress import progress_bar
     from harnet.study.runner import run_study
@@ -75,22 +81,28 @@ def compare(
     _check_types(dataset, window, compute)
     study = Study(
         dataset=dataset,
-        window=window or Windowing(),
+        window=_window(window),
         features=_component("features", features),
         reduction=_component("reduction", reduction),
-        entrants=_entrants(classifiers),
+        entrants=with_shared_settings(_entrants(classifiers), trainer, class_weight),
         sensors=_component("sensors", sensors),
         cv=_component("cv", cv),
         seed=_plain(seed),
         names={"features": _name(features), "reduction": _name(reduction)},
+        trainer=trainer,
+        class_weight=class_weight,
+        smooth=smooth,
+        robustness=robustness,
+        explain=explain,
+        learning_curve=learning_curve,
     )
-    plan, console = Plan(study), Console(quiet=not progress)
-    print_notices(console, (notice for notice in plan.notices if notice.level == "warning"))
+    plan = Plan(study)
+    print_notices(notice_console(), (notice for notice in plan.notices if notice.level == "warning"))
     with ExitStack() as stack:
         folder = Path(
             out if out is not None else stack.enter_context(tempfile.TemporaryDirectory())
         ).expanduser()
-        with progress_bar(console) as update:
+        with progress_bar(notice_console(quiet=not progress)) as update:
             run_study(plan, folder, compute or Compute(), update)
         return load_results(folder)
 
@@ -106,23 +118,30 @@ def train(
     dataset: Dataset,
     classifier: Choice = "svm",
     *,
-    window: Windowing | None = None,
+    window: Windowing | str | None = None,
     features: Choice = "standard",
     reduction: Choice = "pca",
     sensors: Choice = "all",
     seed: int = 0,
     compute: Compute | None = None,
+    trainer: Mapping[str, Any] | None = None,
+    class_weight: str | None = None,
 ) -> Model:
     """Fit one model on all of ``dataset``."""
     from harnet.deploy import training
+    from harnet.study.classifier_grid import entrant_of, idle_trainer, with_shared_settings
 
     _check_types(dataset, window, compute)
+    name = _classifier_name(classifier)
+    model = _component("classifier", classifier) if _named(classifier) else classifier
+    (entrant,) = with_shared_settings([entrant_of(name, name, model)], trainer, class_weight)
+    print_notices(notice_console(), idle_trainer(trainer, [entrant]))
     return training.train(
         dataset,
-        window=window or Windowing(),
+        window=_window(window),
         features=_component("features", features),
         reduction=_component("reduction", reduction),
-        classifier=_component("classifier", classifier),
+        classifier=entrant.classifier,
         sensors=_component("sensors", sensors),
         seed=_plain(seed),
         compute=compute,
@@ -132,11 +151,15 @@ def train(
 def _check_types(dataset: object, window: object, compute: object) -> None:
     for name, value, kinds, example in (
         ("dataset", dataset, Dataset, 'load_data("demo")'),
-        ("window", window, Windowing | None, "Windowing(seconds=2)"),
+        ("window", window, Windowing | str | None, "Windowing(seconds=2)"),
         ("compute", compute, Compute | None, 'Compute(device="cpu")'),
     ):
         if not isinstance(value, kinds):
             raise HarnetError(f"{name} cannot be a {type(value).__name__}. Give one like harnet.{example}.")
+
+
+def _window(window: Windowing | str | None) -> Windowing:
+    return make("window", window) if isinstance(window, str) else window or Windowing()
 
 
 def _plain(value: Any) -> Any:
@@ -159,6 +182,12 @@ def _name(choice: Choice) -> str:
     return named[0] if named else type(choice).__name__
 
 
+def _classifier_name(choice: Choice) -> str:
+    from harnet.classifiers.foreign import own_name
+
+    return _name(choice) if _named(choice) else own_name(choice)
+
+
 def _component(group: str, choice: Choice) -> Any:
     if named := _named(choice):
         return make(group, named[0], **named[1])
@@ -173,11 +202,11 @@ def _component(group: str, choice: Choice) -> Any:
 def _entrants(choices: Any) -> list[Entrant]:
     from harnet.study.classifier_grid import entrant_of, expand
 
-    if _named(choices) or hasattr(choices, "fit"):
+    if _named(choices) or hasattr(choices, "fit") or callable(choices):
         choices = [choices]
     entrants: list[Entrant] = []
     for choice in choices:
-        name = _name(choice)
+        name = _classifier_name(choice)
         if named := _named(choice):
             entrants += expand(name, catalog.preset("classifier", name) | dict(named[1]), named[1])
         else:

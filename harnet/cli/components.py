@@ -12,7 +12,18 @@ from harnet.data.dataset import Dataset
 from harnet.data.loading import load_dataset
 
 if TYPE_CHECKING:
+    from harnet.study.classifier_grid import Entrant
     from harnet.study.plan import Study
+
+#: Settings that a config from an earlier version lacks, with their defaults.
+OPTIONAL: dict[str, Any] = {
+    "trainer": None,
+    "class_weight": None,
+    "smooth": None,
+    "robustness": False,
+    "explain": True,
+    "learning_curve": False,
+}
 
 
 def compute_of(config: Mapping[str, Any]) -> Compute:
@@ -23,13 +34,19 @@ def dataset_of(config: Mapping[str, Any]) -> Dataset:
     return load_dataset(config["data"]).only(**config["only"])
 
 
+def entrants_of(config: Mapping[str, Any]) -> list[Entrant]:
+    from harnet.study.classifier_grid import expand, with_shared_settings
+
+    entrants = [e for method, own in (config.get("classifier") or {}).items() for e in expand(method, own)]
+    return with_shared_settings(entrants, config.get("trainer"), config.get("class_weight"))
+
+
 def study_of(config: Mapping[str, Any], dataset: Dataset | None = None) -> Study:
     """The study that a composed config describes. What needs no Lightning is checked first."""
     window, sensors, cv = (catalog.build(config[group], group) for group in ("window", "sensors", "cv"))
     dataset = dataset or dataset_of(config)
     sensors.select(dataset.channels)
 
-    from harnet.study.classifier_grid import expand
     from harnet.study.plan import Study
 
     return Study(
@@ -37,13 +54,14 @@ def study_of(config: Mapping[str, Any], dataset: Dataset | None = None) -> Study
         window=window,
         features=catalog.build(config["features"], "features"),
         reduction=catalog.build(config["reduction"], "reduction"),
-        entrants=[e for method, own in (config.get("classifier") or {}).items() for e in expand(method, own)],
+        entrants=entrants_of(config),
         sensors=sensors,
         cv=cv,
         seed=config["seed"],
         names={group: config["choices"].get(group) or "custom" for group in ("features", "reduction")},
         source={key: value for key, value in config["data"].items() if key != catalog.TARGET}
         | {"only": config["only"]},
+        **{key: config.get(key, default) for key, default in OPTIONAL.items()},
     )
 
 

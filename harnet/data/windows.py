@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,11 +18,14 @@ DEFAULT_SECONDS = 2.0
 MIN_SAMPLES = 4
 MAX_SAMPLES = 250_000
 LABEL_RULES = ("pure", "majority", "last", "restart")
+SEGMENTS = "segments"
+#: Raw segments are stretched to no more samples than this unless asked, since DTW takes the square.
+MAX_STRETCHED = 500
 
 
 @dataclass(frozen=True, eq=False)
 class Windows:
-    """Equally long stretches of a data set, ordered by recording and then by start.
+    """Stretches of a data set, ordered by recording and then by start.
 
     Args:
         length: Samples in a window.
@@ -31,6 +35,7 @@ class Windows:
         recording: int64 ``[window]``, an index into ``dataset.recordings``.
         start: int64 ``[window]``, the first sample within the recording.
         notices: What was dropped, and why.
+        lengths: For segments, int64 ``[window]``, the samples of each. ``take`` stretches them to ``length``.
     """
 
     dataset: Dataset
@@ -41,6 +46,7 @@ class Windows:
     recording: np.ndarray
     start: np.ndarray
     notices: tuple[Notice, ...] = ()
+    lengths: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.start)
@@ -49,6 +55,10 @@ class Windows:
         """A copy of these windows' samples, float32 ``[window, channel, time]``."""
         recording, start = self.recording[rows], self.start[rows]
         samples = np.empty((len(start), len(self.dataset.channels), self.length), dtype=np.float32)
+        if self.lengths is not None:
+            for out, own, first, length in zip(samples, recording, start, self.lengths[rows], strict=True):
+                out[:] = stretch(self.dataset.recordings[own].signal[first : first + length], self.length).T
+            return samples
         order = np.argsort(recording, kind="stable")
         for group in np.split(order, np.flatnonzero(np.diff(recording[order])) + 1):
             if len(group):
@@ -64,7 +74,15 @@ class Windows:
             subject=self.subject[rows],
             recording=self.recording[rows],
             start=self.start[rows],
+            lengths=None if self.lengths is None else self.lengths[rows],
         )
+
+    def by_length(self) -> Iterator[tuple[np.ndarray, Windows]]:
+        """The rows of each length, from the shortest, and those as windows that nothing stretches."""
+        lengths = np.full(len(self), self.length) if self.lengths is None else self.lengths
+        for length in np.unique(lengths).tolist():
+            rows = np.flatnonzero(lengths == length)
+            yield rows, replace(self.select(rows), length=length, step=length, lengths=None)
 
     def digest(self) -> str:
         """A hash of the signals, labels, subjects and cuts. File names and locations play no part."""
@@ -74,8 +92,9 @@ class Windows:
         digest = xxhash.xxh3_128(repr(described).encode())
         for recording in data.recordings:
             digest.update(np.ascontiguousarray(recording.signal, dtype="<f4").data)
-        for column in (self.label, self.subject, self.recording, self.start):
-            digest.update(np.ascontiguousarray(column, dtype="<i8").data)
+        for column in (self.label, self.subject, self.recording, self.start, self.lengths):
+            if column is not None:
+                digest.update(np.ascontiguousarray(column, dtype="<i8").data)
         return digest.hexdigest()
 
 
@@ -91,7 +110,9 @@ class Windowing:
         labels: The rule at a change of label. ``pure`` drops the windows that span one. ``majority`` gives
             a window its commonest label (of tied ones, the class listed first) and ``last`` that of its last
             sample, so both cut without knowing the labels. ``restart`` starts afresh at each change; nothing
-            is padded, so the first window of a run ends a full window after the change.
+            is padded, so the first window of a run ends a full window after the change. ``segments``
+            makes one example of each run of a label, whatever its length. ``seconds`` is then the length to
+            which raw segments are stretched, and ``None`` takes their median.
     """
 
     seconds: float | None = None
@@ -110,11 +131,15 @@ class Windowing:
                     "window.step and window.overlap both set the spacing of windows. "
                     "Give window.step=null or window.overlap=0."
                 )
-        check_choice("window.labels", self.labels, LABEL_RULES)
+        check_choice("window.labels", self.labels, (*LABEL_RULES, SEGMENTS))
+        if self.labels == SEGMENTS and (self.overlap or self.step):
+            raise HarnetError("Segments start where the label changes. Drop window.overlap and window.step.")
 
     def samples(self, dataset: Dataset) -> tuple[int, int]:
         """The length and the step in samples of this data set."""
-        if self.seconds is None:
+        if self.seconds is None and self.labels == SEGMENTS:
+            length = _median_segment(dataset)
+        elif self.seconds is None:
             length = dataset.segment_samples or max(round(DEFAULT_SECONDS * dataset.rate), MIN_SAMPLES)
         else:
             length = round(min(self.seconds * dataset.rate, MAX_SAMPLES + 1))
@@ -130,16 +155,23 @@ class Windowing:
         """Every window of the data set. Those without a label are dropped unless ``keep_unlabelled``."""
         length, step = self.samples(dataset)
         dropped: Counter[str] = Counter()
-        starts, labels = [], []
+        starts, labels, lengths = [], [], []
         for recording in dataset.recordings:
-            start, label = self._cut_recording(recording.labels, length, step, dropped)
+            if self.labels == SEGMENTS:
+                start, sizes = _segments(recording.labels, dropped)
+                label = recording.labels[start]
+            else:
+                start, label = self._cut_recording(recording.labels, length, step, dropped)
+                sizes = np.full(len(start), length)
             keep = np.logical_or(label != UNLABELLED, keep_unlabelled)
             dropped["windows without a label"] += int((~keep).sum())
             starts.append(start[keep])
             labels.append(label[keep])
+            lengths.append(sizes[keep])
         counts = [len(start) for start in starts]
         if not sum(counts):
-            raise HarnetError(_why_no_windows(dataset, length, keep_unlabelled))
+            shortest = MIN_SAMPLES if self.labels == SEGMENTS else length
+            raise HarnetError(_why_no_windows(dataset, shortest, keep_unlabelled))
         numbers: dict[str | None, int] = {name: index for index, name in enumerate(dataset.subjects)}
         subjects = np.array([numbers.get(r.subject, -1) for r in dataset.recordings], dtype=np.int64)
         windows = Windows(
@@ -150,6 +182,7 @@ class Windowing:
             subject=np.repeat(subjects, counts),
             recording=np.repeat(np.arange(len(counts), dtype=np.int64), counts),
             start=np.concatenate(starts),
+            lengths=np.concatenate(lengths) if self.labels == SEGMENTS else None,
         )
         counted = [Notice(f"Dropped {what}: {count:,}.", "info") for what, count in dropped.items() if count]
         return replace(windows, notices=(*counted, *_vanished(windows)))
@@ -182,6 +215,36 @@ class Windowing:
 def run_edges(values: np.ndarray) -> np.ndarray:
     """Where each run of equal values starts, followed by the end of the last run."""
     return np.concatenate([[0], np.flatnonzero(values[1:] != values[:-1]) + 1, [len(values)]])
+
+
+def stretch(signal: np.ndarray, length: int) -> np.ndarray:
+    """``[time, channel]`` played faster or slower, so that it has ``length`` samples and no padding."""
+    size = len(signal)
+    if size <= length:
+        return _interpolate(signal, np.linspace(0, size - 1, length))
+    # Each new sample is the mean of those that it replaces, since picking some would fold fast movement.
+    sums = np.concatenate([np.zeros((1, signal.shape[1])), signal.cumsum(0, dtype=np.float64)])
+    return np.diff(_interpolate(sums, np.linspace(0, size, length + 1)), axis=0) * (length / size)
+
+
+def _interpolate(signal: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    before = np.minimum(positions.astype(np.int64), len(signal) - 2)
+    share = (positions - before)[:, None]
+    return signal[before] * (1 - share) + signal[before + 1] * share
+
+
+def _segments(labels: np.ndarray, dropped: Counter[str]) -> tuple[np.ndarray, np.ndarray]:
+    """The start and the length of each run of one label."""
+    edges = run_edges(labels).astype(np.int64)
+    usable = np.diff(edges) >= MIN_SAMPLES
+    dropped[f"segments of fewer than {MIN_SAMPLES} samples"] += int((~usable).sum())
+    return edges[:-1][usable], np.diff(edges)[usable]
+
+
+def _median_segment(dataset: Dataset) -> int:
+    runs = [(r.labels, *_segments(r.labels, Counter())) for r in dataset.recordings]
+    labelled = [size for labels, start, sizes in runs for size in sizes[labels[start] != UNLABELLED]]
+    return min(int(np.median(labelled or [MIN_SAMPLES])), MAX_STRETCHED)
 
 
 def _commonest(run_labels: np.ndarray, edges: np.ndarray, start: np.ndarray, length: int) -> np.ndarray:

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import copy
 import inspect
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
 from harnet import catalog
 from harnet.classifiers.base import Classifier
 from harnet.classifiers.estimator import EstimatorClassifier
-from harnet.errors import HarnetError
+from harnet.classifiers.foreign import as_classifier, is_network
+from harnet.data.dataset import Notice
+from harnet.errors import HarnetError, check_choice
 from harnet.study.variants import with_settings
+from harnet.text import listing
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,12 +29,41 @@ class Entrant:
 
 
 def entrant_of(name: str, method: str, model: object) -> Entrant:
-    """Wrap a batched classifier, or any estimator with ``fit`` and ``predict``."""
-    if isinstance(model, Classifier):
-        return Entrant(name, method, model)
-    if not (hasattr(model, "fit") and hasattr(model, "predict")):
-        raise HarnetError(f"classifier.{method} is a {type(model).__name__}, which lacks fit and predict.")
-    return Entrant(name, method, EstimatorClassifier(model))
+    """Wrap a batched classifier, an ``nn.Module``, or any estimator with ``fit`` and ``predict``."""
+    if _makes_networks(model) and not is_network(model):
+        from harnet.classifiers.network import NetworkClassifier
+
+        model = NetworkClassifier(model)
+    if not (is_network(model) or (hasattr(model, "fit") and hasattr(model, "predict"))):
+        raise HarnetError(
+            f"classifier.{method} is a {type(model).__name__}, which lacks fit and predict, and is not an "
+            "nn.Module."
+        )
+    return Entrant(name, method, as_classifier(model))
+
+
+def with_shared_settings(
+    entrants: Iterable[Entrant], trainer: Mapping[str, Any] | None, class_weight: str | None
+) -> list[Entrant]:
+    """The entrants under the top-level ``trainer`` and ``class_weight``."""
+    check_choice("class_weight", class_weight, (None, "balanced"))
+    if not isinstance(trainer, Mapping | None):
+        raise HarnetError(
+            "trainer takes the arguments of Lightning's Trainer, such as {'max_epochs': 20}, and not a "
+            f"{type(trainer).__name__}: every cell needs a Trainer of its own."
+        )
+    entrants = [replace(one, classifier=as_classifier(one.classifier, trainer)) for one in entrants]
+    return [_weighted(entrant, class_weight) for entrant in entrants] if class_weight else entrants
+
+
+def idle_trainer(trainer: Mapping[str, Any] | None, entrants: Iterable[Entrant]) -> list[Notice]:
+    """A notice if ``trainer`` was changed, and nothing reads it."""
+    if not trainer or any(entrant.classifier.uses_trainer for entrant in entrants):
+        return []
+    default = catalog.preset("trainer", "default")
+    changed = [f"trainer.{key}" for key, value in trainer.items() if (key, value) not in default.items()]
+    advice = "is for networks such as tinyhar, and none takes part. ann has classifier.ann.max_epochs."
+    return [Notice(f"{listing(changed)} has no effect: trainer {advice}")] if changed else []
 
 
 def expand(method: str, config: Mapping[str, Any], named: Iterable[str] = ()) -> Iterator[Entrant]:
@@ -41,7 +74,8 @@ def expand(method: str, config: Mapping[str, Any], named: Iterable[str] = ()) ->
     """
     key = f"classifier.{method}"
     target = catalog.target_of(config, key)
-    fixed = dict(config)
+    # A network is built for each cell, once its channels and classes are known.
+    fixed = dict(config) | ({"_partial_": True} if _makes_networks(target) else {})
     grid = fixed.pop("grid", None) or {}
     if not isinstance(grid, Mapping):
         raise HarnetError(f"{key}.grid must give each setting a list, as {{k: [1,3]}} does, not {grid!r}.")
@@ -67,6 +101,34 @@ def families(entrants: Sequence[Entrant]) -> list[list[Entrant]]:
             entrant
         )
     return list(groups.values())
+
+
+def _makes_networks(target: Any) -> bool:
+    """A module's class, or a function that asks for one of the sizes that a network is built with."""
+    if inspect.isfunction(getattr(target, "func", target)):
+        return not {"channels", "length", "classes"}.isdisjoint(inspect.signature(target).parameters)
+    return is_network(target)
+
+
+def _weighted(entrant: Entrant, class_weight: str) -> Entrant:
+    model = entrant.classifier
+    if "class_weight=" in entrant.name:
+        raise HarnetError(
+            f"{entrant.name} has a class_weight of its own. Give that, or class_weight= for all."
+        )
+    if "class_weight" in model.settings():
+        weighted = type(model)(**model.settings() | {"class_weight": class_weight})
+        return replace(entrant, classifier=as_classifier(weighted, getattr(model, "trainer_settings", None)))
+    if isinstance(model, EstimatorClassifier) and hasattr(model.estimator, "set_params"):
+        # In a pipeline, the setting is that of a step.
+        keys = [key for key in model.estimator.get_params() if key.rpartition("__")[2] == "class_weight"]
+        if keys:
+            estimator = copy.deepcopy(model.estimator).set_params(**dict.fromkeys(keys, class_weight))
+            return replace(entrant, classifier=EstimatorClassifier(estimator))
+    raise HarnetError(
+        f"{entrant.method} cannot weigh classes, so it does not take class_weight={class_weight}. "
+        "Leave it out of classifier=, or weigh only the others, as in classifier.svm.class_weight=balanced."
+    )
 
 
 def _is_grid(value: object, parameter: inspect.Parameter) -> bool:

@@ -2,32 +2,40 @@
 
 from __future__ import annotations
 
+import inspect
 import os
 import platform
 import re
 from collections.abc import Mapping
 from dataclasses import asdict
+from functools import cache, partial
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from harnet.classifiers.base import Classifier
 from harnet.classifiers.estimator import EstimatorClassifier
+from harnet.classifiers.foreign import is_network
 from harnet.errors import HarnetError
+from harnet.features.base import FeatureSet
+from harnet.reduction.base import Reduction
 from harnet.settings import settings_of
 from harnet.study.plan import Plan
 from harnet.study.results import find_runs
 from harnet.study.store import MANIFEST, Manifest, read_manifest, write_manifest
-from harnet.study.variants import as_typed
+from harnet.study.variants import as_typed, defaults_key, in_like_terms
 
 PACKAGES = ("harnet", "torch", "lightning", "torchmetrics", "numpy", "scipy", "numba", "polars", "hydra-core")
+#: The study's own settings that format 1 lacks, with their defaults.
+ADDED: dict[str, Any] = {"smooth": None, "robustness": False, "class_weight": None}
 LISTED_DIFFERENCES = 4
 WRITTEN = ("results.csv", "summary.csv", "report.html", "config.yaml")
 
 
-def describe(value: Any) -> Any:
-    """Settings, and the objects among them, as plain JSON values."""
+def describe(value: Any, defaults: dict[str, dict[str, Any]] | None = None) -> Any:
+    """Settings, and the objects among them, as plain JSON values. Their types' go into ``defaults``."""
     if value is None or isinstance(value, bool | int | float | str):
         return value
     if isinstance(value, np.ndarray | np.generic):
@@ -35,24 +43,40 @@ def describe(value: Any) -> Any:
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if isinstance(value, Mapping):
-        return {str(key): describe(item) for key, item in value.items()}
+        return {str(key): describe(item, defaults) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [describe(item) for item in value]
+        return [describe(item, defaults) for item in value]
     if isinstance(value, EstimatorClassifier):
         return describe(value.estimator)
+    if isinstance(value, partial):
+        return {"type": describe(value.func)} | describe(value.keywords)
+    if is_network(value) and not isinstance(value, type | FeatureSet | Reduction):
+        return {"type": type(value).__name__, "layers": " ".join(repr(value).split())}
     if hasattr(value, "__qualname__"):
         return value.__qualname__
     try:
         settings = value.get_params(deep=False) if hasattr(value, "get_params") else settings_of(value)
     except (AttributeError, ValueError):
         settings = {"repr": re.sub(r" at 0x\w+", "", repr(value))}
-    return {"type": type(value).__name__} | describe(settings)
+    if defaults is not None and isinstance(value, Classifier):
+        defaults[type(value).__name__] = _defaults(value)
+    return {"type": type(value).__name__} | describe(settings, defaults)
+
+
+def _defaults(component: object) -> dict[str, Any]:
+    parameters = inspect.signature(type(component)).parameters.values()
+    return describe({one.name: one.default for one in parameters if one.default is not one.empty})
+
+
+@cache
+def _packages() -> dict[str, str]:
+    return {"python": platform.python_version()} | {name: metadata.version(name) for name in PACKAGES}
 
 
 def manifest_of(plan: Plan, command: str = "") -> Manifest:
     study, windows = plan.study, plan.windows
     dataset = windows.dataset
-    settings = {
+    settings: dict[str, Any] = {
         "data": study.source,
         "window": settings_of(study.window),
         "features": settings_of(study.features) | {"name": study.names["features"]},
@@ -61,10 +85,18 @@ def manifest_of(plan: Plan, command: str = "") -> Manifest:
         "sensors": settings_of(study.sensors),
         "cv": settings_of(study.cv) | {"name": study.cv.name},
         "seed": study.seed,
+        **{name: getattr(study, name) for name in ADDED},
+    }
+    for entrant in study.entrants:
+        if identity := getattr(entrant.classifier, "trainer_identity", None):
+            settings["trainer"] = identity()
+    defaults = {"study": ADDED} | {
+        defaults_key(group, settings[group]): _defaults(getattr(study, group))
+        for group in ("window", "features", "reduction", "sensors", "cv")
     }
     return Manifest(
-        study=describe(settings),
-        data_hash=windows.digest(),
+        study=describe(settings, defaults),
+        data_hash=plan.data_hash,
         dataset=dataset.name,
         simulated=dataset.simulated,
         classes=list(dataset.classes),
@@ -80,7 +112,9 @@ def manifest_of(plan: Plan, command: str = "") -> Manifest:
         shard=plan.shard,
         shards=plan.shards,
         command=command,
-        packages={"python": platform.python_version()} | {name: metadata.version(name) for name in PACKAGES},
+        packages=_packages(),
+        class_windows=np.bincount(windows.label, minlength=len(dataset.classes)).tolist(),
+        defaults=defaults,
     )
 
 
@@ -94,10 +128,11 @@ def check_folder(folder: Path, manifest: Manifest) -> None:
         check_nothing_is_overwritten(folder)
         return
     stored = read_manifest(folder)
-    before, now = _identity(stored), _identity(manifest)
-    changes = [
-        f"{key} was {before[key]}, not {now[key]}" for key in now if before.get(key, now[key]) != now[key]
-    ]
+    before, now = map(_identity, in_like_terms([stored, manifest]))
+    keys = [key for key in now if key in before or key.startswith("trainer.")]
+    keys += [key for key in before if key.startswith("trainer.") and key not in now]
+    pairs = ((key, before.get(key, "unset"), now.get(key, "unset")) for key in keys)
+    changes = [f"{key} was {old}, not {new}" for key, old, new in pairs if old != new]
     if stored.data_hash != manifest.data_hash:
         changes.append("the data, as read and cut into windows, differs")
     if changes:
@@ -123,7 +158,7 @@ def claim_folder(folder: Path, manifest: Manifest) -> None:
 
 
 def _identity(manifest: Manifest) -> dict[str, str]:
-    """The data counts by its hash, so it may move. A setting that an older harnet lacked is not compared."""
+    """The data counts by its hash, so it may move."""
     parts = {group: own for group, own in manifest.study.items() if group != "data"}
     classifiers = parts.pop("classifier")
     parts |= {f"classifier.{name}": own for name, own in classifiers.items()}

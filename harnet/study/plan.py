@@ -11,22 +11,31 @@ import numpy as np
 
 from harnet.data.dataset import Dataset, Notice
 from harnet.data.windows import Windowing
-from harnet.errors import HarnetError, check_number
+from harnet.errors import HarnetError, check_choice, check_number
 from harnet.features.base import FeatureSet
 from harnet.reduction.base import Reduction
-from harnet.study.classifier_grid import Entrant, families
-from harnet.study.schemes import Scheme, Split
+from harnet.study.classifier_grid import Entrant, idle_trainer
+from harnet.study.inputs import Input, inputs_of
+from harnet.study.measures.robustness import vectors
+from harnet.study.schemes import LeaveGroupsOut, Scheme, Split
 from harnet.study.sensors import Sensors, Subset
-from harnet.text import counted
+from harnet.study.smoothing.choice import check_windows
+from harnet.study.smoothing.notices import flattery
+from harnet.text import counted, listing
 
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """Everything that decides a study's scores.
+    """Everything that decides a study's scores, and what is measured besides.
 
     Args:
         names: What to call the ``features`` and the ``reduction`` in the results.
         source: The settings that the data was read with, for the record.
+        trainer: With ``class_weight``, what the entrants were given, for the record.
+        smooth: ``auto`` also scores each cell after smoothing over time.
+        robustness: Also score each cell with its test people's units turned at random.
+        explain: Find what the best configuration relies on, where whole people or recordings are held out.
+        learning_curve: Score the best configuration against the number of training people.
     """
 
     dataset: Dataset
@@ -39,6 +48,17 @@ class Study:
     seed: int
     names: Mapping[str, str]
     source: Mapping[str, Any] = field(default_factory=dict)
+    trainer: Mapping[str, Any] | None = None
+    class_weight: str | None = None
+    smooth: str | None = None
+    robustness: bool = False
+    explain: bool = False
+    learning_curve: bool = False
+
+    def __post_init__(self) -> None:
+        check_choice("smooth", self.smooth, (None, "auto"))
+        for setting in ("robustness", "explain", "learning_curve"):
+            check_choice(setting, getattr(self, setting), (True, False))
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,9 +93,44 @@ class Plan:
             )
         self.subsets = Sensors(combine=study.sensors.combine).subsets(dataset.channels)
         self.splits = study.cv.splits(self.windows, study.seed)
-        self.families = families(study.entrants)
-        self.feature_names, _ = study.features.describe(dataset.channels, dataset.rate, self.windows.length)
-        study.reduction.check(self.feature_names)
+        self.inputs = inputs_of(study.entrants, study.features, study.reduction, study.names)
+        self.families = [family for given in self.inputs for family in given.families]
+        first = self.inputs[0]
+        self.feature_names, _ = first.features.describe(dataset.channels, dataset.rate, self.windows.length)
+        first.reduction.check(self.feature_names)
+        self._check_requests()
+
+    def _check_requests(self) -> None:
+        study, subject = self.study, self.windows.subject
+        if study.robustness:
+            vectors(self.windows.dataset.channels)
+        if study.smooth:
+            check_windows(study.window)
+            if not isinstance(study.cv, LeaveGroupsOut) or study.cv.protocol:
+                raise HarnetError(
+                    "smooth=auto needs test recordings that training has had no part of, and that no label "
+                    "has shaped. Use cv=loso or cv=group_kfold, without calibration or standardise_subjects."
+                )
+        if study.learning_curve:
+            new = (np.setdiff1d(subject, subject[split.test]) for split in self.splits)
+            if not isinstance(study.cv, LeaveGroupsOut) or subject.min() < 0 or min(map(len, new)) < 2:
+                raise HarnetError(
+                    "learning_curve=true needs people who are held out, and at least two others to train on. "
+                    "Use cv=loso or cv=group_kfold, on data with three subjects or more."
+                )
+            if self.shards > 1:
+                raise HarnetError(
+                    "learning_curve=true is for the best configuration, which no shard knows. "
+                    "Run that configuration alone, without shards."
+                )
+
+    @property
+    def explains(self) -> bool:
+        """Whether the run ends by explaining its best configuration, which no shard knows."""
+        return self.study.explain and self.shards == 1 and isinstance(self.study.cv, LeaveGroupsOut)
+
+    def input_of(self, entrant: Entrant) -> Input:
+        return self.inputs[-1 if entrant.classifier.reads_windows else 0]
 
     @cached_property
     def tasks(self) -> list[Task]:
@@ -92,6 +147,10 @@ class Plan:
             tasks.append(task)
         return tasks
 
+    @cached_property
+    def data_hash(self) -> str:
+        return self.windows.digest()
+
     @property
     def n_cells(self) -> int:
         return sum(len(task.entrants) for task in self.tasks)
@@ -102,7 +161,7 @@ class Plan:
         n_train = max(split.n_train(len(self.windows)) for split in self.splits)
         return n_train, max(len(split.test) for split in self.splits)
 
-    @property
+    @cached_property
     def notices(self) -> list[Notice]:
         windows, scheme = self.windows, self.study.cv
         notices = [*windows.dataset.notices, *windows.notices]
@@ -114,7 +173,37 @@ class Plan:
                     "inflated. Use cv=loso, or cv=blocked without subjects."
                 )
             )
-        return notices
+        if isinstance(scheme, LeaveGroupsOut):
+            notices += self._untrained_classes()
+        if self.study.smooth:
+            notices += flattery(windows)
+        return notices + idle_trainer(self.study.trainer, self.study.entrants)
+
+    def _untrained_classes(self) -> list[Notice]:
+        """Classes that some split tests and cannot have learnt."""
+        label, data = self.windows.label, self.windows.dataset
+        lost: set[int] = set()
+        for split in self.splits:
+            lost.update(np.setdiff1d(label[split.test], label[split.train(len(label))]).tolist())
+        lone, others = [], []
+        for index in sorted(lost):
+            people = np.unique(self.windows.subject[label == index])
+            if len(people) == 1 and people[0] >= 0 and len(data.subjects) > 1:
+                lone.append(f"{data.classes[index]} ({data.subjects[people[0]]})")
+            else:
+                others.append(data.classes[index])
+        causes = (
+            (lone, "Only one person performs", "Record a second person"),
+            (others, f"One fold of cv={self.study.cv.name} holds every window of", "Record more"),
+        )
+        return [
+            Notice(
+                f"{cause} {listing(names)}. Such a class is never in training when it is tested, so all its "
+                f"windows count as wrong. {remedy}, or leave it out with only.classes=[...]."
+            )
+            for names, cause, remedy in causes
+            if names
+        ]
 
     def size(self) -> str:
         """One sentence on how large the study is."""
@@ -124,7 +213,8 @@ class Plan:
             counted(len(self.splits), f"{self.study.cv.name} split"),
         )
         shard = f"shard {self.shard} of {self.shards} of " if self.shards > 1 else ""
+        kind = "windows" if self.windows.lengths is None else "segments"
         return (
             f"{counted(self.n_cells, 'cell')} ({shard}{' × '.join(factors)}) on "
-            f"{len(self.windows):,} windows × {len(self.feature_names):,} features"
+            f"{len(self.windows):,} {kind} × {len(self.feature_names):,} features"
         )

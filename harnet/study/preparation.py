@@ -10,9 +10,10 @@ import torch
 from harnet.compute import Compute
 from harnet.data.windows import Windows
 from harnet.features.base import Features
-from harnet.reduction.eigen import leading_eigenpairs
+from harnet.ops.eigen import leading_eigenpairs
+from harnet.ops.rows import range_scale
 from harnet.reduction.inputs import FeatureTable, Rows
-from harnet.reduction.moments import SplitMoments, range_scale
+from harnet.reduction.moments import SplitMoments
 from harnet.study.store import Projection
 
 PICTURED_COMPONENTS = 30

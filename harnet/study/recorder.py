@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import uuid
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,22 +12,35 @@ import numpy as np
 
 from harnet.classifiers.base import FAILED
 from harnet.study.classifier_grid import Entrant
-from harnet.study.fitting import Outcome
-from harnet.study.measures.scores import score_predictions, tally
+from harnet.study.fitting import Outcome, Place
+from harnet.study.measures.scores import pair_codes, score_predictions, tally
 from harnet.study.plan import Plan, Task
 from harnet.study.results import SCORES
+from harnet.study.sensors import Subset
 from harnet.study.store import BATCHES, Batch, Manifest, read_batches, write_batch
 from harnet.study.variants import as_typed
+from harnet.study.watching import Watcher
 
 
 class Recorder:
-    """Writes each finished chunk of cells to a file of its own, and tells ``advance`` how many they were."""
+    """Writes each finished chunk of cells to a file of its own, and tells ``progress`` and ``watcher``."""
 
-    def __init__(self, plan: Plan, manifest: Manifest, folder: Path, advance: Callable[[int], None]) -> None:
-        self.plan, self.manifest, self.folder, self.advance = plan, manifest, folder, advance
+    def __init__(
+        self,
+        plan: Plan,
+        manifest: Manifest,
+        folder: Path,
+        progress: Callable[[int, int], None] | None,
+        watcher: Watcher | None,
+    ) -> None:
+        self.plan, self.manifest, self.folder = plan, manifest, folder
+        self.progress, self.watcher = progress, watcher
         self._position = {entrant: index for index, entrant in enumerate(plan.study.entrants)}
+        self._done = 0
+        #: By classifier, units and modalities, and then by repeat and fold.
+        self._scores: dict[tuple[str, str, str], dict[tuple[int, int], dict[str, float]]] = defaultdict(dict)
 
-    def missing(self) -> list[Task]:
+    def start(self) -> list[Task]:
         """The plan's tasks, less the cells that the folder holds a score for.
 
         A failed cell is tried again, since its cause, such as too little memory, may have been mended.
@@ -34,46 +48,62 @@ class Recorder:
         batches, damaged = read_batches(self.folder)
         for path in damaged:
             path.rename(path.with_suffix(".damaged"))
-        done = {
-            (r["classifier"], r["units"], r["modalities"], r["repeat"], r["fold"])
-            for b in batches
-            for r in b.rows
-            if r["accuracy"] is not None
-        }
+        for batch in batches:
+            self._remember(batch)
         tasks = []
         for task in self.plan.tasks:
-            place = (task.subset.units, task.subset.modalities, task.split.repeat, task.split.fold)
-            if left := tuple(entrant for entrant in task.entrants if (entrant.name, *place) not in done):
-                tasks.append(Task(task.index, task.split, task.subset, left))
+            split, subset = (task.split.repeat, task.split.fold), task.subset
+            if left := tuple(e for e in task.entrants if split not in self._scores_of(e, subset)):
+                tasks.append(Task(task.index, task.split, subset, left))
+        if tasks and self.watcher:
+            self.watcher.start(self.manifest, self.folder, batches)
+        self._advance(self.manifest.cells - sum(len(task.entrants) for task in tasks))
         return tasks
 
-    def record(self, tasks: Sequence[Task], outcome: Outcome) -> None:
-        """Store an outcome whose cells are positions in ``tasks``."""
-        reduced, rows, confusion, by_subject, positions = outcome.reduced, [], [], [], []
-        test_rows, windows = reduced.test_rows.cpu().numpy(), self.plan.windows
+    def best(self, score: str) -> tuple[Entrant, Subset] | None:
+        """Of the configurations with the most scored splits, the best. Ties go to the fewest channels."""
+
+        def rank(configuration: tuple[Entrant, Subset]) -> tuple[int, float, int]:
+            own = [scores[score] for scores in self._scores_of(*configuration).values()]
+            return len(own), round(sum(own) / max(len(own), 1), 12), -len(configuration[1].channels)
+
+        best = max(((e, subset) for e in self.plan.study.entrants for subset in self.plan.subsets), key=rank)
+        return best if self._scores_of(*best) else None
+
+    def record(self, tasks: Sequence[Task], places: Sequence[Place], outcome: Outcome) -> None:
+        """Store an outcome whose cells are positions in ``tasks`` and ``places``."""
+        windows, reduced, n_classes = self.plan.windows, outcome.reduced, len(self.manifest.classes)
+        test_rows = reduced.test_rows.cpu().numpy()
+        scored = np.array([not status.startswith(FAILED) for status in outcome.status])
         truth, who = np.where(test_rows >= 0, windows.label[test_rows], -1), windows.subject[test_rows]
-        tested, n_subjects = (truth >= 0) & (who >= 0), len(self.manifest.subjects)
-        for member, predicted, seconds in zip(
-            outcome.members, outcome.predicted, outcome.predict_seconds, strict=True
-        ):
+        known = (truth >= 0) & (who >= 0) & scored[:, None]
+        tested = tally(who, known, len(self.manifest.subjects))
+        rows: list[dict[str, Any]] = []
+        confusion, by_subject, positions, person_counts = [], [], [], [np.zeros((0, 4), np.int32)]
+        for number, (member, predicted) in enumerate(zip(outcome.members, outcome.predicted, strict=True)):
             said = predicted.cpu().numpy()
-            scores = score_predictions(said, truth, len(self.manifest.classes))
-            people = np.stack(
-                [tally(who, some, n_subjects) for some in (tested & (said == truth), tested)], -1
-            )
+            scores = score_predictions(said, truth, n_classes)
+            right = tally(who, known & (said == truth), len(self.manifest.subjects))
             for at, task in enumerate(tasks[cell] for cell in reduced.cells):
                 if member not in task.entrants:
                     continue
-                scored = not outcome.status[at].startswith(FAILED)
                 row = self._row(task, member, outcome.status[at])
                 row |= {"n_features": reduced.x_test.shape[-1], "details": self._details(outcome, at)}
-                row |= {"fit_seconds": outcome.fit_seconds, "predict_seconds": seconds}
-                rows.append(row | {name: float(getattr(scores, name)[at]) for name in SCORES if scored})
-                confusion.append(scores.confusion[at] * scored)
-                by_subject.append(people[at] * scored)
+                row |= {"fit_seconds": outcome.fit_seconds}
+                if scored[at]:
+                    row |= {name: float(getattr(scores, name)[at]) for name in SCORES}
+                    row |= outcome.measured[number][at] if outcome.measured else {}
+                if task.split.repeat == 0 and np.count_nonzero(tested[at]) > 1:
+                    pairs = pair_codes(said[at], truth[at], n_classes)
+                    person_counts.append(_by_person(len(rows), who[at, known[at]], pairs[known[at]]))
+                rows.append(row)
+                confusion.append(scores.confusion[at] * scored[at])
+                by_subject.append(np.stack([right[at], tested[at]], -1))
                 positions.append(at)
-        curves = {name: curve[positions] for name, curve in outcome.curves.items()}
-        self._write(Batch(rows, np.stack(confusion), np.stack(by_subject), curves))
+        curves = outcome.curves | _selection_curves([places[cell] for cell in reduced.cells])
+        curves = {name: curve[positions] for name, curve in curves.items()}
+        counts = np.concatenate(person_counts)
+        self._write(Batch(rows, np.stack(confusion), np.stack(by_subject), curves, counts))
 
     def record_failure(self, task: Task, reason: str) -> None:
         """Store that none of a task's entrants could be fitted."""
@@ -84,12 +114,29 @@ class Recorder:
 
     def _write(self, batch: Batch) -> None:
         write_batch(self.folder / BATCHES / f"{uuid.uuid4().hex[:16]}.npz", batch)
-        self.advance(len(batch.rows))
+        self._remember(batch)
+        if self.watcher:
+            self.watcher.stored(batch)
+        self._advance(len(batch.rows))
+
+    def _advance(self, cells: int) -> None:
+        self._done += cells
+        if self.progress:
+            self.progress(self._done, self.manifest.cells)
+
+    def _remember(self, batch: Batch) -> None:
+        for row in batch.rows:
+            if row["accuracy"] is not None:
+                splits = self._scores[row["classifier"], row["units"], row["modalities"]]
+                splits[row["repeat"], row["fold"]] = {name: row[name] for name in SCORES}
+
+    def _scores_of(self, entrant: Entrant, subset: Subset) -> dict[tuple[int, int], dict[str, float]]:
+        return self._scores[entrant.name, subset.units, subset.modalities]
 
     def _details(self, outcome: Outcome, at: int) -> str:
         details = [f"{name}={as_typed(values[at])}" for name, values in outcome.details.items()]
         names = outcome.reduced.train.feature_names
-        if self.plan.study.reduction.selects and names:
+        if self.plan.input_of(outcome.members[0]).reduction.selects and names:
             details.append(f"features={as_typed(names[at])}")
         return " ".join(details)
 
@@ -98,8 +145,7 @@ class Recorder:
         return {
             "order": [self._position[entrant], task.index % len(self.plan.subsets), split.repeat, split.fold],
             "dataset": manifest.dataset,
-            "features": study.names["features"],
-            "reduction": study.names["reduction"],
+            **self.plan.input_of(entrant).names,
             "classifier": entrant.name,
             "units": task.subset.units,
             "modalities": task.subset.modalities,
@@ -117,5 +163,20 @@ class Recorder:
             "window_overlap": manifest.window_overlap,
             "seed": study.seed,
             "details": "",
+            "batch_shares": "fit_seconds",
             **dict.fromkeys((*SCORES, "fit_seconds", "predict_seconds", "n_features")),
         }
+
+
+def _by_person(cell: int, subjects: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+    """One cell's entries of ``Batch.person_counts``."""
+    size = int(pairs.max()) + 1
+    codes, counts = np.unique(subjects * size + pairs, return_counts=True)
+    return np.stack([np.full_like(codes, cell), *np.divmod(codes, size), counts], 1).astype(np.int32)
+
+
+def _selection_curves(places: Sequence[Place]) -> dict[str, np.ndarray]:
+    """Forward selection's inner accuracy after each feature that it added."""
+    steps = [getattr(place.transform, "step_accuracy", None) for place in places]
+    curves = [own.float().cpu().numpy() for own in steps if own is not None]
+    return {"selection_accuracy": np.stack(curves)} if curves else {}

@@ -2,33 +2,49 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 from filelock import FileLock, Timeout
 
 from harnet.compute import Compute
 from harnet.errors import HarnetError
-from harnet.features.base import Features
 from harnet.files import write_text
-from harnet.reduction.inputs import Cell, Rows
-from harnet.reduction.reducer import Reduced, Reducer
-from harnet.study.fitting import evaluate, is_out_of_memory, one_cell_too_large, release_memory
+from harnet.ops.devices import out_of_memory
+from harnet.reduction.base import Transform
+from harnet.reduction.reducer import Reduced
+from harnet.study.classifier_grid import Entrant
+from harnet.study.explain.importance import Shelf, explain
+from harnet.study.explain.people import people_curve
+from harnet.study.explain.pictures import store_pictures
+from harnet.study.explain.stored import Explanation, PeopleCurve
+from harnet.study.fitting import (
+    Fit,
+    Hooks,
+    Measure,
+    Measured,
+    Place,
+    evaluate,
+    one_cell_too_large,
+    release_memory,
+)
 from harnet.study.identity import check_folder, claim_folder, manifest_of
+from harnet.study.inputs import Input
+from harnet.study.measures.cost import Costs
+from harnet.study.measures.robustness import Robustness, turned
 from harnet.study.plan import Plan, Task
-from harnet.study.preparation import feature_table, project, standardise_subjects
+from harnet.study.preparation import project
 from harnet.study.recorder import Recorder
-from harnet.study.seeds import derive_seed
+from harnet.study.results import leading_score
+from harnet.study.smoothing.cells import Smoothing
+from harnet.study.source import Source
 from harnet.study.store import read_projection, write_projection
+from harnet.study.watching import Watcher, follow
 
-#: Of ``compute.memory_gb``. The rest is for the reduction's matrices and for copies of chunks.
-PROBLEMS_SHARE = 0.2
+#: Of ``compute.memory_gb``.
 CLASSIFIER_SHARE = 0.5
-#: Larger batches gain nothing on a CPU, and a kill would lose more.
-CPU_BATCH_BYTES = 80 * 2**20
 
 #: Called with the number of cells done and the total: first when the run starts, then as cells finish.
 Progress = Callable[[int, int], None]
@@ -41,135 +57,161 @@ def run_study(
     progress: Progress | None = None,
     command: str = "",
     config: str = "",
+    watcher: Watcher | None = None,
 ) -> None:
-    """Fill ``folder`` with the cells of ``plan`` that it lacks.
+    """Fill ``folder`` with the cells of ``plan`` that it lacks, and explain the best configuration.
 
     ``command`` and the YAML text ``config`` say how the study was started, and are kept with it.
     """
     manifest = manifest_of(plan, command)
     check_folder(folder, manifest)
+    with _locked(folder):
+        claim_folder(folder, manifest)
+        if config:
+            write_text(folder / "config.yaml", config)
+        for leftover in folder.rglob(".*.partial"):
+            leftover.unlink()
+        recorder = Recorder(plan, manifest, folder, progress, watcher)
+        Runner(plan, recorder, compute).run(recorder.start())
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
     folder.mkdir(parents=True, exist_ok=True)
-    done = 0
-
-    def advance(cells: int) -> None:
-        nonlocal done
-        done += cells
-        if progress:
-            progress(done, manifest.cells)
-
     lock = FileLock(folder / ".lock", timeout=0)
     try:
         lock.acquire()
     except Timeout:
         raise HarnetError(f"Another harnet is filling {folder}. Wait for it, or give a new out=.") from None
     try:
-        claim_folder(folder, manifest)
-        if config:
-            write_text(folder / "config.yaml", config)
-        for leftover in folder.rglob(".*.partial"):
-            leftover.unlink()
-        recorder = Recorder(plan, manifest, folder, advance)
-        tasks = recorder.missing()
-        advance(manifest.cells - sum(len(task.entrants) for task in tasks))
-        if tasks:
-            Runner(plan, recorder, compute).run(tasks)
+        yield
     finally:
         lock.release()
 
 
 class Runner:
-    """Holds what all batches of a run share: the features, and the reducer with its statistics."""
+    """Takes each input in turn. An input's features are computed only if one of its cells is missing."""
 
     def __init__(self, plan: Plan, recorder: Recorder, compute: Compute) -> None:
         compute.activate()
         self.plan, self.recorder, self.compute = plan, recorder, compute
-        self.classifier_compute = replace(compute, memory_gb=CLASSIFIER_SHARE * compute.memory_gb)
-        features = plan.study.features.extract(plan.windows, compute)
-        self.table = feature_table(plan.windows, features, compute)
-        if plan.study.cv.standardise_subjects:
-            standardise_subjects(self.table)
-        self.reducer = Reducer(plan.study.reduction, self.table, compute)
-        self.cells = CellMaker(plan, features)
+        self.classifier_compute = compute.share(CLASSIFIER_SHARE)
+        self.shelf = Shelf(plan, compute)
+        self.sources: dict[Input, Source] = {}
 
     def run(self, tasks: Sequence[Task]) -> None:
+        if tasks:  # the best may change
+            for part in (Explanation, PeopleCurve):
+                (self.recorder.folder / part.FILE).unlink(missing_ok=True)
+        for given in self.plan.inputs:
+            fed = set(given.entrants)
+            own = [replace(task, entrants=tuple(e for e in task.entrants if e in fed)) for task in tasks]
+            if own := [task for task in own if task.entrants]:
+                self._fill(self._source(given), own)
+        self._explain()
+
+    def _source(self, given: Input) -> Source:
+        if given not in self.sources:
+            self.sources[given] = Source(self.plan, given, self.compute)
+        return self.sources[given]
+
+    def _fill(self, source: Source, tasks: Sequence[Task]) -> None:
         plan, folder = self.plan, self.recorder.folder
         if plan.shard == 0 and read_projection(folder) is None:
-            write_projection(
-                folder, project(self.table, plan.splits[0].train(len(plan.windows)), self.compute)
-            )
-        size, first = self._batch_size(), 0
+            train = plan.splits[0].train(len(plan.windows))
+            write_projection(folder, project(source.table, train, self.compute))
+        measures = self._measures(source)
+        size, first = source.batch_size(), 0
         while first < len(tasks):
             batch = tasks[first : first + size]
-            groups = self._reduce(batch)
-            if groups is None:
+            if (made := self._reduce(source, batch)) is None:
                 release_memory()
                 size = len(batch) // 2
                 continue
+            transforms, groups = made
+            places = [Place(t.split, t.subset, own) for t, own in zip(batch, transforms, strict=True)]
             for position in set(range(len(batch))).difference(*(group.cells for group in groups)):
                 self.recorder.record_failure(batch[position], "no feature is left for these sensors")
             while groups:
-                self._classify(batch, groups.pop())
+                store_pictures(source, groups[-1], places, folder)
+                self._classify(source.input, batch, places, groups.pop(), measures)
             first += len(batch)
 
-    def _batch_size(self) -> int:
-        """As many problems as the budget holds, in whole splits where possible."""
-        budget = int(PROBLEMS_SHARE * self.compute.memory_bytes)
-        if self.table.values.device.type == "cpu":
-            budget = min(budget, CPU_BATCH_BYTES)
-        features = len(self.table.names)
-        width = self.plan.study.reduction.width(features)
-        matrix = features * width if self.plan.study.reduction.needs_scatter else 0
-        size = budget // (sum(self.plan.padded_rows) * (4 * width + 28) + 8 * matrix)
-        # A few cells at the least keep all threads busy, if the budget allows them at all.
-        roomy = int(PROBLEMS_SHARE * self.compute.memory_bytes) // (sum(self.plan.padded_rows) * 4 * width)
-        size = min(max(size, min(roomy, 16), 1), self.plan.study.reduction.most_cells)
-        subsets = len(self.plan.subsets)
-        return size - size % subsets if size >= subsets else size
+    def _measures(self, source: Source) -> list[Measure]:
+        plan, study = self.plan, self.plan.study
+        measures: list[Measure] = [
+            Costs(source.input.features, plan.windows, len(source.table.names), self.classifier_compute)
+        ]
+        if study.robustness:
+            measures.append(Robustness(source.values_of(turned(plan.windows, study.seed)), plan.windows))
+        if study.smooth:
+            values = source.table.values
+            measures.append(Smoothing(study.window, plan.windows, values, source.values_of, study.seed))
+        return measures
 
-    def _reduce(self, tasks: Sequence[Task]) -> list[Reduced] | None:
-        """The tasks' problems, or ``None`` if memory ran out and fewer must be tried."""
-        cells = self.cells(tasks)
+    def _reduce(self, source: Source, tasks: Sequence[Task]) -> tuple[list[Transform], list[Reduced]] | None:
+        """``None`` if memory ran out, and fewer tasks must be tried."""
         try:
-            return list(self.reducer.apply(cells, self.reducer.fit(cells), *self.plan.padded_rows))
+            return source.reduce(source.cells(tasks))
         except (MemoryError, RuntimeError) as error:
-            if not is_out_of_memory(error):
+            if not out_of_memory(error):
                 raise
             if len(tasks) == 1:
                 raise one_cell_too_large("the reduction") from error
             return None
 
-    def _classify(self, tasks: Sequence[Task], reduced: Reduced) -> None:
-        for family in self.plan.families:
+    def _classify(
+        self,
+        given: Input,
+        tasks: Sequence[Task],
+        places: Sequence[Place],
+        reduced: Reduced,
+        measures: Sequence[Measure],
+    ) -> None:
+        for family in given.families:
             members = set(family)
             wanted = [
-                at for at, cell in enumerate(reduced.cells) if not members.isdisjoint(tasks[cell].entrants)
+                at for at, cell in enumerate(reduced.cells) if members.intersection(tasks[cell].entrants)
             ]
-            for outcome in evaluate(family, reduced.take(wanted), self.classifier_compute) if wanted else ():
-                if outcome is not None:
-                    self.recorder.record(tasks, outcome)
+            if wanted:
+                hooks = self._hooks(family, places, reduced.x_test.shape[-1], measures)
+                for outcome in evaluate(family, reduced.take(wanted), self.classifier_compute, hooks):
+                    self.recorder.record(tasks, places, outcome)
 
+    def _hooks(
+        self,
+        family: Sequence[Entrant],
+        places: Sequence[Place],
+        width: int,
+        measures: Sequence[Measure],
+    ) -> Hooks:
+        def places_of(fit: Fit) -> list[Place]:
+            return [places[cell] for cell in fit.reduced.cells]
 
-class CellMaker:
-    """Gives tasks their rows, columns and seeds."""
+        def measure(fit: Fit) -> Measured:
+            columns: Measured = [[{} for _ in fit.reduced.cells] for _ in fit.members]
+            for one in measures:
+                one.add(columns, fit, places_of(fit))
+            self.shelf.add(fit, places_of(fit))
+            return columns
 
-    def __init__(self, plan: Plan, features: Features) -> None:
-        self.plan = plan
-        self.columns = {s: np.array(features.columns(s.channels), dtype=np.int64) for s in plan.subsets}
-        self.blocks: dict[int, list[np.ndarray]] = defaultdict(list)
-        for split in plan.splits:
-            self.blocks[split.repeat].append(split.test)
+        watcher = self.recorder.watcher
+        return Hooks(
+            follow=(lambda fit: follow(watcher, fit, places_of(fit))) if watcher else None,
+            measure=measure,
+            cell_bytes=sum(one.cell_bytes(width, len(family)) for one in measures),
+        )
 
-    def __call__(self, tasks: Sequence[Task]) -> list[Cell]:
-        study, n_windows = self.plan.study, len(self.plan.windows)
-        rows = {
-            split: Rows(split.train(n_windows), split.test, self.blocks[split.repeat])
-            for split in {task.split for task in tasks}
-        }
-        cells = []
-        for task in tasks:
-            split, subset = task.split, task.subset
-            seed = derive_seed(
-                study.seed, subset.units, subset.modalities, study.cv.name, split.repeat, split.fold
-            )
-            cells.append(Cell(rows[split], self.columns[subset], seed))
-        return cells
+    def _explain(self) -> None:
+        plan, folder = self.plan, self.recorder.folder
+        explains = plan.explains and Explanation.read(folder) is None
+        draws_curve = plan.study.learning_curve and PeopleCurve.read(folder) is None
+        score = leading_score(self.recorder.manifest.class_windows)
+        if not (explains or draws_curve) or (best := self.recorder.best(score)) is None:
+            return
+        entrant, subset = best
+        source = self._source(plan.input_of(entrant))
+        if explains and (found := explain(source, entrant, subset, score, self.shelf)):
+            found.write(folder)
+        if draws_curve:
+            people_curve(source, entrant, subset).write(folder)

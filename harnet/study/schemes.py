@@ -259,7 +259,7 @@ class LeaveDatasetOut(LeaveGroupsOut):
 
 def overlapping(windows: Windows, rows: np.ndarray) -> np.ndarray:
     """The windows that share a sample with any of the sorted ``rows``, those included."""
-    if not len(rows):
+    if not len(rows) or windows.lengths is not None:  # segments share none
         return rows
     position = windows.recording * (int(windows.start.max()) + windows.length) + windows.start
     low = np.searchsorted(position[rows], position - windows.length, side="right")

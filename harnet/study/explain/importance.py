@@ -1,0 +1,171 @@
+"""Which sensors and families of features the best configuration needs, found by permuting them."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import torch
+
+from harnet.classifiers.base import FAILED, Classifier
+from harnet.compute import Compute
+from harnet.reduction.base import Transform
+from harnet.study.classifier_grid import Entrant
+from harnet.study.explain.pictures import signals
+from harnet.study.explain.stored import Explanation
+from harnet.study.fitting import Fit, Hooks, Measured, Place, evaluate
+from harnet.study.measures.cost import alone
+from harnet.study.measures.scores import score_predictions
+from harnet.study.plan import Plan, Task
+from harnet.study.schemes import Split
+from harnet.study.seeds import derive_seed
+from harnet.study.sensors import Subset
+from harnet.study.source import Source
+
+#: Every run pays for this, so it takes a sample: this many splits, and this many windows of each.
+MOST_SPLITS, MOST_WINDOWS = 4, 200
+MOST_MISTAKES = 12
+MOST_FAMILIES = 10
+#: With more configurations than this, fitting the best again costs less than keeping a model of each.
+FEW = 8
+SHELF_SHARE = 0.1
+#: The first that matches a feature's name gives its family. Other names are families of their own.
+FAMILIES = {
+    "autocorrelation": r"autoco",
+    "between channels": r"correlation|covariance|lead|cross\.",
+    "spectrum": r"psd|frequency|band|peak\d|spectr",
+    "shape": r"skewness|kurtosis|crossings|peak_count",
+    "spread": r"varia|std|iqr|peak_to_peak|power|rms|step",
+    "level": r"mean|median|min|max|percentile|integral|pitch|roll|magnitude|_dc",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Deployed:
+    """One cell's model."""
+
+    transform: Transform
+    classifier: Classifier
+
+
+class Shelf:
+    """Keeps a few models of each configuration, where fitting the best one again would be felt."""
+
+    def __init__(self, plan: Plan, compute: Compute) -> None:
+        self.models: dict[tuple[Entrant, Subset], dict[Split, Deployed]] = defaultdict(dict)
+        self._room = int(SHELF_SHARE * compute.memory_bytes) if plan.explains else 0
+        self._few = len(plan.study.entrants) * len(plan.subsets) <= FEW
+
+    def add(self, fit: Fit, places: Sequence[Place]) -> None:
+        for member in fit.members if self._few or fit.leader.most_cells == 1 else ():
+            for at, place in enumerate(places):
+                own = self.models[member, place.subset]
+                wanted = self._room > 0 and len(own) < MOST_SPLITS and place.split.repeat == 0
+                if (
+                    wanted
+                    and not fit.leader.status[at].startswith(FAILED)
+                    and (one := alone(fit, at, member))
+                ):
+                    own[place.split] = Deployed(place.transform, one)
+                    self._room -= sum(tensor.nbytes for tensor in one.buffers())
+
+
+def explain(source: Source, entrant: Entrant, subset: Subset, score: str, shelf: Shelf) -> Explanation | None:
+    """``None`` if no model could be fitted."""
+    models = shelf.models[entrant, subset] or _refit(source, entrant, subset)
+    if not models:
+        return None
+    windows, table = source.plan.windows, source.table
+    groups = _groups(source, subset)
+    baseline, drops, used, mistakes, examples = [], [], 0, Counter[tuple[int, int]](), {}
+    for split, model in sorted(models.items(), key=lambda item: item[0].fold):
+        random = np.random.default_rng(derive_seed(source.plan.study.seed, "importance", split.fold))
+        rows = _sample(split.test, windows.label, random)
+        values, truth = table.values[torch.from_numpy(rows)], windows.label[rows]
+        swapped, said = values[torch.from_numpy(random.permutation(len(rows)))], []
+        for columns in (np.zeros(len(table.names), bool), *groups.values()):
+            x = torch.where(torch.as_tensor(columns, device=values.device), swapped, values)
+            said.append(model.classifier.predict(model.transform(x)[None])[0].cpu().numpy())
+        found = score_predictions(np.stack(said), np.tile(truth, (len(said), 1)), len(table.classes))
+        scores = getattr(found, score)
+        baseline.append(scores[0])
+        drops.append(scores[0] - scores[1:])
+        used += len(rows)
+        for at in np.flatnonzero((said[0] != truth) & (said[0] >= 0)):
+            pair = int(truth[at]), int(said[0][at])
+            mistakes[pair] += 1
+            examples.setdefault(pair, rows[at])
+    pairs = [pair for pair, _ in mistakes.most_common(MOST_MISTAKES)]
+    shown, seconds = signals(windows, np.array([examples[pair] for pair in pairs], np.int64))
+    return Explanation(
+        classifier=entrant.name,
+        units=subset.units,
+        modalities=subset.modalities,
+        score=score,
+        baseline=np.array(baseline),
+        windows=used,
+        names=[name for _, name in groups],
+        kinds=[kind for kind, _ in groups],
+        drop=np.stack(drops, 1),
+        mistakes=np.array([(*pair, windows.subject[examples[pair]]) for pair in pairs], int).reshape(-1, 3),
+        mistaken_signals=shown,
+        mistaken_seconds=seconds,
+    )
+
+
+def family_of(feature: str) -> str:
+    """``wrist_acc_x.peak2`` is of the ``spectrum``."""
+    what = feature if feature.startswith("cross.") else feature.split(".")[:2][-1]
+    named = (family for family, pattern in FAMILIES.items() if re.search(pattern, what))
+    return next(named, what.rstrip("0123456789") or what)
+
+
+def _sample(test: np.ndarray, labels: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """Some test rows, with the classes in their proportions."""
+    rows = random.permutation(test)
+    rows = rows[np.argsort(labels[rows], kind="stable")]
+    return rows[np.linspace(0, len(rows) - 1, min(len(rows), MOST_WINDOWS)).round().astype(int)]
+
+
+def _refit(source: Source, entrant: Entrant, subset: Subset) -> dict[Split, Deployed]:
+    """The same models as the study's first splits had, since they get the same seeds."""
+    splits = [split for split in source.plan.splits if split.repeat == 0]
+    splits = splits[: 1 if entrant.classifier.most_cells == 1 else MOST_SPLITS]
+    models: dict[Split, Deployed] = {}
+    for split in splits:
+        (transform,), groups = source.reduce(source.cells([Task(0, split, subset, (entrant,))]))
+
+        def keep(fit: Fit, split: Split = split, transform: Transform = transform) -> Measured:
+            if not fit.leader.status[0].startswith(FAILED):
+                models[split] = Deployed(transform, fit.leader)
+            return []
+
+        for reduced in groups:
+            untested = replace(reduced, x_test=reduced.x_test[:, :1], test_rows=reduced.test_rows[:, :1])
+            next(evaluate([entrant], untested, source.compute, Hooks(measure=keep)))
+    return models
+
+
+def _groups(source: Source, subset: Subset) -> dict[tuple[str, str], np.ndarray]:
+    """By kind and name, a mask over the features. A kind with only one group says nothing."""
+    channels, names = source.plan.windows.dataset.channels, source.table.names
+    members: dict[str, dict[str, list[int]]] = {
+        kind: defaultdict(list) for kind in ("unit", "modality", "family")
+    }
+    for column in source.cells.columns[subset].tolist():
+        for channel in source.reads[column]:
+            members["unit"][channels[channel].unit].append(column)
+            members["modality"][channels[channel].modality].append(column)
+        if not source.table.sequence_length:
+            members["family"][family_of(names[column])].append(column)
+    largest = sorted(members["family"].items(), key=lambda family: -len(family[1]))
+    members["family"] = dict(largest[:MOST_FAMILIES])
+    return {
+        (kind, name): np.isin(np.arange(len(names)), columns)
+        for kind, own in members.items()
+        for name, columns in own.items()
+        if len(own) > 1
+    }

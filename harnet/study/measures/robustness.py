@@ -1,0 +1,80 @@
+"""Scoring each cell again, with its test people's units worn in any orientation."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from torch import Tensor
+
+from harnet.data.dataset import Channel
+from harnet.data.windows import Windows
+from harnet.errors import HarnetError
+from harnet.features.sensors import Triad, find_triads
+from harnet.study.fitting import Fit, Measured, Place, reduce_rows
+from harnet.study.measures.scores import score_predictions
+from harnet.study.seeds import derive_seed
+
+#: These have an x, a y and a z that are angles, or that do not turn with the unit.
+NOT_VECTORS = (
+    "quat",
+    "quaternion",
+    "q",
+    "dq",
+    "euler",
+    "ori",
+    "orientation",
+    "attitude",
+    "angle",
+    "position",
+)
+
+
+class Robustness:
+    """``values[window, feature]`` are those of the turned windows."""
+
+    def __init__(self, values: Tensor, windows: Windows) -> None:
+        self.values, self.windows = values, windows
+
+    def cell_bytes(self, width: int, members: int) -> int:
+        return 0
+
+    def add(self, columns: Measured, fit: Fit, places: Sequence[Place]) -> None:
+        x = reduce_rows(self.values, [place.split.test for place in places], places)
+        rows = fit.reduced.test_rows[:, : x.shape[1]].cpu().numpy()
+        truth = np.where(rows >= 0, self.windows.label[rows], -1)
+        for cells, (reader, scores) in zip(columns, fit.scores(x), strict=True):
+            found = score_predictions(reader.decide(scores).cpu().numpy(), truth, scores.shape[-1])
+            for row, accuracy, f1 in zip(cells, found.accuracy, found.macro_f1, strict=True):
+                row |= {"turned_accuracy": float(accuracy), "turned_macro_f1": float(f1)}
+
+
+def vectors(channels: Sequence[Channel]) -> list[Triad]:
+    """The sensors that turn with their unit."""
+    found = [triad for triad in find_triads(channels) if triad.modality not in NOT_VECTORS]
+    if not found:
+        raise HarnetError(
+            "robustness=true turns sensors that have an x, a y and a z axis, and none of the chosen channels "
+            "form one. 'harnet inspect' shows each channel's unit, modality and axis."
+        )
+    return found
+
+
+def turned(windows: Windows, seed: int) -> Windows:
+    """The same windows, with each unit of each person (or of each file, if unknown) turned at random."""
+    triads, recordings = vectors(windows.dataset.channels), []
+    for recording in windows.dataset.recordings:
+        signal, wearer = recording.signal.copy(), recording.subject or recording.name
+        for triad in triads:
+            columns = list(triad.channels)
+            signal[:, columns] = signal[:, columns] @ random_rotation(derive_seed(seed, wearer, triad.unit))
+        recordings.append(replace(recording, signal=signal))
+    return replace(windows, dataset=replace(windows.dataset, recordings=tuple(recordings)))
+
+
+def random_rotation(seed: int) -> np.ndarray:
+    """``[3, 3]``, uniform over all rotations."""
+    turn, triangle = np.linalg.qr(np.random.default_rng(seed).normal(size=(3, 3)))
+    turn *= np.sign(triangle.diagonal())
+    return turn * np.sign(np.linalg.det(turn))
