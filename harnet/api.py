@@ -31,6 +31,7 @@ DEFAULT_CLASSIFIERS = ("nb", "gmm1", "knn", "svm", "ann")
 HALLMARKS = {
     "features": "extract",
     "reduction": "check",
+    "classifier": "fit",
     "sensors": "select",
     "cv": "splits",
 }
@@ -82,11 +83,11 @@ def compare(
     study = Study(
         dataset=dataset,
         window=_window(window),
-        features=_component("features", features),
-        reduction=_component("reduction", reduction),
+        features=component("features", features),
+        reduction=component("reduction", reduction),
         entrants=with_shared_settings(_entrants(classifiers), trainer, class_weight),
-        sensors=_component("sensors", sensors),
-        cv=_component("cv", cv),
+        sensors=component("sensors", sensors),
+        cv=component("cv", cv),
         seed=_plain(seed),
         names={"features": _name(features), "reduction": _name(reduction)},
         trainer=trainer,
@@ -133,16 +134,16 @@ def train(
 
     _check_types(dataset, window, compute)
     name = _classifier_name(classifier)
-    model = _component("classifier", classifier) if _named(classifier) else classifier
+    model = component("classifier", classifier) if _named(classifier) else classifier
     (entrant,) = with_shared_settings([entrant_of(name, name, model)], trainer, class_weight)
     print_notices(notice_console(), idle_trainer(trainer, [entrant]))
     return training.train(
         dataset,
         window=_window(window),
-        features=_component("features", features),
-        reduction=_component("reduction", reduction),
+        features=component("features", features),
+        reduction=component("reduction", reduction),
         classifier=entrant.classifier,
-        sensors=_component("sensors", sensors),
+        sensors=component("sensors", sensors),
         seed=_plain(seed),
         compute=compute,
     )
@@ -188,7 +189,8 @@ def _classifier_name(choice: Choice) -> str:
     return _name(choice) if _named(choice) else own_name(choice)
 
 
-def _component(group: str, choice: Choice) -> Any:
+def component(group: str, choice: Choice) -> Any:
+    """The object for a choice in one of the groups of ``HALLMARKS``."""
     if named := _named(choice):
         return make(group, named[0], **named[1])
     if not hasattr(choice, HALLMARKS[group]):
