@@ -8,11 +8,18 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from harnet.report.scores.analysis import contrasts, difference, first_of_each, grouped, smallest_within
-from harnet.report.scores.comparisons import RANDOM_SCHEMES, Comparison
+from harnet.report.scores.analysis import (
+    change,
+    contrasts,
+    difference,
+    first_of_each,
+    grouped,
+    smallest_within,
+)
+from harnet.report.scores.comparisons import RANDOM_SCHEMES, Comparison, shared_measure
 from harnet.report.statistics import t_interval
 from harnet.report.wording import percent, points, signed_span, span
-from harnet.study.results import Results
+from harnet.study.results import UNEQUAL, Results
 from harnet.text import counted, listing
 
 MARGIN = 0.01
@@ -61,12 +68,22 @@ def families(comparisons: list[Comparison]) -> list[list[Comparison]]:
 def answer(family: list[Comparison], margin: float = MARGIN) -> Answer:
     lead = family[0]
     findings = [_best(lead), _smallest(lead, margin), _new_person(lead), _gap(family)]
-    return Answer(lead, findings, caveats(lead))
+    treated = (_smoothed(lead), _turned(lead))
+    return Answer(lead, [*findings, *filter(None, treated)], caveats(lead))
+
+
+def scored(share: float, measure: str) -> str:
+    """A bare percentage is an accuracy."""
+    return f"{percent(share)}%" + " macro F1" * (measure != "accuracy")
 
 
 def _best(comparison: Comparison) -> Finding:
-    best = comparison.best
-    brief = f"{percent(best.accuracy)}% on {best.subset} (95% interval {span(comparison.estimate(best))})."
+    best, baseline, estimate = comparison.best, comparison.baseline, comparison.estimate(comparison.best)
+    brief = f"{scored(best.score, comparison.measure)} on {best.subset}"
+    brief += "" if np.isnan(estimate.low) else f" (95% interval {span(estimate)})"
+    brief += "." if comparison.measure == "accuracy" else f", and {percent(best.accuracy)}% accuracy."
+    brief += f" Majority-class baseline: {scored(getattr(baseline, comparison.measure), comparison.measure)}"
+    brief += "." if comparison.measure == "accuracy" else f", {percent(baseline.accuracy)}% accuracy."
     tests = contrasts(comparison, "model")
     level = [test.rival.model for test in tests if not test.significant]
     detail = ""
@@ -80,6 +97,11 @@ def _best(comparison: Comparison) -> Finding:
         detail += f" As the best of {len(comparison.ranked):,}, this figure is optimistic"
         nested = comparison.nested
         detail += "." if nested is None else f"; the nested estimate is {percent(nested.mean())}%."
+    if comparison.measure != "accuracy":
+        detail += (
+            f" Macro F1 leads because {baseline.activity} has at least {UNEQUAL} times the windows of the "
+            "rarest activity, which accuracy would hide."
+        )
     return Finding("Best classifier", best.model, brief, detail.strip())
 
 
@@ -87,8 +109,10 @@ def _smallest(comparison: Comparison, margin: float) -> Finding:
     question = "Smallest sensor set"
     if len({one.subset for one in comparison.ranked}) == 1:
         sensors = {(channel["unit"], channel["modality"]) for channel in comparison.manifest.channels}
-        remedy = " To compare subsets, add sensors=all_combinations." if len(sensors) > 1 else ""
-        return Finding(question, NOT_MEASURED, f"Only {comparison.best.subset} was ranked.{remedy}")
+        brief = f"Only {comparison.best.subset} was ranked. To compare subsets, add sensors=all_combinations."
+        return Finding(
+            question, NOT_MEASURED, brief if len(sensors) > 1 else "The study has a single sensor."
+        )
     small = smallest_within(comparison, margin)
     within = f"within {100 * margin:g} point{'' if margin == 0.01 else 's'} of the best"
     size = f"{counted(len(small.units), 'unit')}, {counted(small.n_channels, 'channel')}"
@@ -99,7 +123,7 @@ def _smallest(comparison: Comparison, margin: float) -> Finding:
     detail += "." if np.isnan(gap.low) else f" (95% interval {signed_span(gap)})."
     if not gap.low >= -margin:
         detail += " The true loss may be larger than the margin."
-    brief = f"{percent(small.accuracy)}% with {small.model}, {within} ({size})."
+    brief = f"{scored(small.score, comparison.measure)} with {small.model}, {within} ({size})."
     return Finding(question, small.subset, brief, detail)
 
 
@@ -113,7 +137,7 @@ def _new_person(comparison: Comparison) -> Finding:
         question += ", using their data"
     if nested is None:
         brief = f"From one {noun} only" + (", and optimistic: it also chose the winner." if chosen else ".")
-        return Finding(question, f"{percent(comparison.best.accuracy)}%", brief)
+        return Finding(question, scored(comparison.best.score, comparison.measure), brief)
     estimate = t_interval(nested, comparison.test_to_train)
     brief = (
         f"{'Nested estimate' if chosen else 'Mean'} over {counted(len(nested), noun)} (95% interval "
@@ -124,7 +148,7 @@ def _new_person(comparison: Comparison) -> Finding:
         "remains: it was in the training rows of those other folds, and choices made before this study "
         "are not counted."
     )
-    return Finding(question, f"{percent(estimate.mean)}%", brief, detail if chosen else "")
+    return Finding(question, scored(estimate.mean, comparison.measure), brief, detail if chosen else "")
 
 
 def _gap(family: list[Comparison]) -> Finding:
@@ -143,9 +167,11 @@ def _gap(family: list[Comparison]) -> Finding:
         )
         return Finding(question, NOT_MEASURED, f"It needs both kinds of split. {remedy}")
     one, twin, other = pair
+    measure = shared_measure([lead, other])
+    known, new = getattr(twin, measure), getattr(one, measure)
     brief = (
-        f"{one.name} scores {percent(twin.accuracy)}% with {other.scheme_name} and "
-        f"{percent(one.accuracy)}% with {lead.scheme_name}."
+        f"{one.name} scores {scored(known, measure)} with {other.scheme_name} and "
+        f"{percent(new)}% with {lead.scheme_name}."
     )
     detail = (
         "A random split trains on the test person's own windows, often from seconds before and after, "
@@ -153,7 +179,40 @@ def _gap(family: list[Comparison]) -> Finding:
     )
     if other.manifest.window_overlap > 0:
         detail += " These windows also overlap, so training and test share samples."
-    return Finding(question, f"{points(twin.accuracy - one.accuracy)} points", brief, detail)
+    return Finding(question, f"{points(known - new)} points", brief, detail)
+
+
+def _smoothed(comparison: Comparison) -> Finding | None:
+    found = _treated(comparison, "smoothed")
+    if found is None:
+        return None
+    value, brief = found
+    flattery = [n["message"] for n in comparison.manifest.notices if "smooth" in n["message"].lower()]
+    brief += " Smoothing flatters on this data." * bool(flattery)
+    return Finding("Smoothed over time", value, brief, " ".join([*flattery, "All other figures are plain."]))
+
+
+def _turned(comparison: Comparison) -> Finding | None:
+    found = _treated(comparison, "turned")
+    detail = (
+        "Each test person's units were turned at random. features=invariant does not depend on how they sit."
+    )
+    return found and Finding("Worn another way", *found, detail)
+
+
+def _treated(comparison: Comparison, treatment: str) -> tuple[str, str] | None:
+    """The score of the best configuration that has one, and how it differs from its plain score."""
+    if comparison.results.cells[f"{treatment}_accuracy"].is_null().all():
+        return None
+    for one in comparison.ranked:
+        if found := change(comparison, one, treatment):
+            score, gain = found
+            interval = "" if np.isnan(gain.low) else f" (95% interval {signed_span(gain)})"
+            brief = (
+                f"{points(gain.mean)} points{interval} from the plain {percent(one.score)}% of {one.model}."
+            )
+            return scored(score, comparison.measure), brief
+    return None
 
 
 def caveats(comparison: Comparison) -> list[str]:
@@ -173,10 +232,8 @@ def caveats(comparison: Comparison) -> list[str]:
         found.append(f"The winner did not converge in {counted(best.unconverged, 'cell')}.")
     if unranked := comparison.configurations[len(comparison.ranked) :]:
         found.append(f"Not ranked for failed or missing cells: {listing([one.name for one in unranked], 2)}.")
-        if unranked[0].accuracy > best.accuracy:
-            found[-1] += (
-                f" On the cells it has, {unranked[0].model} averages {percent(unranked[0].accuracy)}%."
-            )
+        if unranked[0].score > best.score:
+            found[-1] += f" On the cells it has, {unranked[0].model} averages {percent(unranked[0].score)}%."
     if comparison.scheme in RANDOM_SCHEMES and comparison.manifest.window_overlap > 0:
         found.append("Windows overlap and were split at random, so these scores are inflated.")
     return found

@@ -2,30 +2,41 @@
 
 from __future__ import annotations
 
-import base64
 from dataclasses import dataclass, replace
 from pathlib import Path
-
-import jinja2
 
 from harnet.errors import check_number
 from harnet.files import write_text
 from harnet.report.answer import MARGIN, answer, caveats, families, faults
-from harnet.report.blocks.canvas import Chart
+from harnet.report.blocks.chart import Chart
 from harnet.report.blocks.folders import replace_files
-from harnet.report.blocks.text_table import MOST_ROWS, Table
+from harnet.report.blocks.html import render
+from harnet.report.blocks.text_table import Table
 from harnet.report.scores.analysis import first_of_each
-from harnet.report.scores.comparisons import Comparison, compare, dataset_name
-from harnet.report.sections import comparison_tables as tables
-from harnet.report.sections import components, figures, sweeps
-from harnet.report.wording import plain, slug
+from harnet.report.scores.comparisons import Comparison, dataset_name
+from harnet.report.scores.sorting import compare
+from harnet.report.sections import (
+    activities,
+    classifiers,
+    cost,
+    data_settings,
+    features,
+    people,
+    recordings,
+    sensors,
+    settings,
+    sweeps,
+    treatments,
+)
+from harnet.report.sections.parts import Block
+from harnet.report.wording import slug
 from harnet.study.results import Results
 from harnet.text import counted
 
+TEMPLATE = "report.html"
 MOST_ANSWERS = 3
 MOST_CHAPTERS = 6
 MOST_SWEEP_FIGURES = 6
-Block = Table | Chart | None
 
 
 @dataclass(frozen=True)
@@ -42,7 +53,7 @@ def write_report(results: Results, folder: Path, *, margin: float = MARGIN) -> P
     """Write ``report.html``, ``figures/`` and ``tables/`` in ``folder``, and return the page's path.
 
     Args:
-        margin: How much accuracy, as a fraction, the smallest sensor set may lose against the best.
+        margin: How far, as a fraction, the smallest sensor set may score below the best.
     """
     check_number("margin (a fraction: 0.01 is one point)", margin, at_least=0, below=1)
     folder = Path(folder)
@@ -60,9 +71,10 @@ def write_report(results: Results, folder: Path, *, margin: float = MARGIN) -> P
     for number, one in enumerate(detailed, 1):
         prefix = f"{number}-{slug(one.scheme)}-" if len(ranked) > 1 else ""
         chapters.append(_details(one, groups[0] if number == 1 else None, margin, prefix))
-    pictures = _write_files(chapters, folder)
+    _write_files(chapters, folder)
     manifests = [run.manifest for run in results.runs]
-    page = _template().render(
+    page = render(
+        TEMPLATE,
         names=list(dict.fromkeys(dataset_name(manifest) for manifest in manifests)),
         simulated=list(dict.fromkeys(dataset_name(manifest) for manifest in manifests if manifest.simulated)),
         size=[
@@ -77,7 +89,6 @@ def write_report(results: Results, folder: Path, *, margin: float = MARGIN) -> P
         unanswered=len(groups) - len(answered),
         undetailed=len(ranked) - len(detailed),
         chapters=chapters,
-        pictures=pictures,
         data=first_of_each(comparisons, lambda one: one.data_name),
         notices=list(
             dict.fromkeys((dataset_name(m), n["level"], n["message"]) for m in manifests for n in m.notices)
@@ -92,9 +103,11 @@ def write_report(results: Results, folder: Path, *, margin: float = MARGIN) -> P
 def _overview(groups: list[list[Comparison]], ranked: list[Comparison]) -> Chapter:
     schemes = [sweeps.by_scheme(family) for family in groups if len(family) > 1][:MOST_CHAPTERS]
     varied: list[Block] = []
-    for number, sweep in enumerate(sweeps.sweeps(ranked), 1):
-        blocks: list[Table | Chart] = [figures.sweep(sweep)] if number <= MOST_SWEEP_FIGURES else []
-        varied += [replace(one, name=f"{slug(one.name)}-{number}") for one in [*blocks, sweep.table()]]
+    for number, sweep in enumerate(data_settings.sweeps(ranked), 1):
+        blocks: list[Table | Chart] = [sweep.table()]
+        if number <= MOST_SWEEP_FIGURES:
+            blocks = [sweep.chart(), *blocks, sweep.ranges(), sweep.counts()]
+        varied += [replace(one, name=f"{slug(one.name)}-{number}") for one in blocks]
     sections: dict[str, list[Block]] = {
         "Winners": [sweeps.winners(ranked), sweeps.often_on_top(ranked), sweeps.pareto_fronts(ranked)],
         "Schemes": [replace(table, name=f"{table.name}-{number}") for number, table in enumerate(schemes, 1)],
@@ -104,36 +117,21 @@ def _overview(groups: list[list[Comparison]], ranked: list[Comparison]) -> Chapt
 
 
 def _details(one: Comparison, family: list[Comparison] | None, margin: float, prefix: str) -> Chapter:
-    """Figures take most of a report's time, so only the comparison given its ``family`` has them."""
-    drawn: dict[str, list[Block]] = {}
-    if family:
-        drawn = {
-            "Classifiers": [figures.classifiers(family)],
-            "Sensors": [figures.heat_map(one), figures.sensor_count(one, margin), figures.contributions(one)],
-            "People": [figures.subjects(one)],
-            "Activities": [figures.confusion(one, one.best)],
-            "Time": [figures.pareto(one)],
-            "Features": [*components.charts(one)],
-        }
-    tabled: dict[str, list[Block]] = {
-        "Classifiers": [tables.ranking(one), tables.paired_tests(one, "model")],
-        "Sensors": [
-            tables.contributions(one),
-            tables.by_subset(one, "modalities"),
-            tables.by_subset(one, "units"),
-            tables.paired_tests(one, "subset"),
-        ],
-        "People": [tables.subjects(one)],
-        "Activities": [
-            tables.confused_pairs(one),
-            tables.activities(one),
-            tables.grades(one),
-            *tables.confusion_matrices(one),
-        ],
-        "Time": [tables.pareto_front(one), tables.top_share(one), tables.times(one)],
-        "Features": [],
+    """To keep the page small, only the comparison that is given its ``family`` has figures."""
+    sections = {
+        "Classifiers": classifiers.blocks(one, family or [one]),
+        "Settings": settings.blocks(one),
+        "Smoothing": treatments.blocks(one, "smoothed"),
+        "Turned units": treatments.blocks(one, "turned"),
+        "Sensors": sensors.blocks(one, margin),
+        "People": people.blocks(one),
+        "Activities": activities.blocks(one),
+        "Time and storage": cost.blocks(one),
+        "Features": features.blocks(one),
+        "Recordings": recordings.blocks(one) if family else [],
     }
-    sections = {heading: [*drawn.get(heading, []), *blocks] for heading, blocks in tabled.items()}
+    if not family:
+        sections = {heading: [b for b in own if isinstance(b, Table)] for heading, own in sections.items()}
     return replace(_chapter(one.title, caveats(one), sections, prefix), open=bool(family))
 
 
@@ -149,31 +147,15 @@ def _chapter(title: str, warnings: list[str], sections: dict[str, list[Block]], 
     return Chapter(title, warnings, {heading: blocks for heading, blocks in kept.items() if blocks})
 
 
-def _write_files(chapters: list[Chapter], folder: Path) -> dict[str, tuple[str, list[str]]]:
-    """Returns each chart's SVG in base 64, and the formats it was saved in."""
-    drawn: dict[str, bytes] = {}
-    written, pictures = {}, {}
+def _write_files(chapters: list[Chapter], folder: Path) -> None:
+    drawn, written = {}, {}
     for block in (block for chapter in chapters for blocks in chapter.sections.values() for block in blocks):
         if isinstance(block, Chart):
-            files = block.render("svg", "pdf")
-            drawn |= {f"{block.name}.{kind}": content for kind, content in files.items()}
-            pictures[block.name] = (base64.b64encode(files["svg"]).decode(), list(files))
+            drawn[f"{block.name}.svg"] = block.svg
+            if block.pdf:
+                drawn[f"{block.name}.pdf"] = block.pdf
         else:
             written[f"{block.name}.md"] = block.markdown().encode()
             written[f"{block.name}.tex"] = block.latex().encode()
     replace_files(folder / "figures", drawn)
     replace_files(folder / "tables", written)
-    return pictures
-
-
-def _template() -> jinja2.Template:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("harnet.report"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters |= {"plain": plain, "counted": counted}
-    environment.tests["chart"] = lambda block: isinstance(block, Chart)
-    return environment.get_template("report.html", globals={"most_rows": MOST_ROWS})

@@ -11,8 +11,9 @@ from rich.text import Text
 
 from harnet.report.answer import MARGIN, answer, caveats, families, faults
 from harnet.report.scores.analysis import first_of_each
-from harnet.report.scores.comparisons import LONG_NAME, Comparison, Configuration, compare
-from harnet.report.sections import sweeps
+from harnet.report.scores.comparisons import Comparison, shared_measure
+from harnet.report.scores.configuration import Configuration
+from harnet.report.scores.sorting import LONG_NAME, compare
 from harnet.report.wording import ABSENT, duration, percent, plain, span
 from harnet.study.results import Results
 from harnet.text import counted
@@ -21,6 +22,7 @@ MOST_ROWS = 15
 MOST_TABLES = 4
 MOST_WINNERS = 30
 MOST_FAULTS = 8
+HEADINGS = {"accuracy": "Acc. %", "macro_f1": "F1 %"}
 
 
 def print_results(results: Results, console: Console, *, margin: float = MARGIN) -> None:
@@ -60,7 +62,8 @@ def _print_ranking(comparison: Comparison, console: Console) -> None:
     subsets = len({one.subset for one in every}) > 1
     names = ["#", "Classifier", "Sensors"] if subsets else ["#", "Classifier"]
     crowded = subsets or any(len(one.model) > LONG_NAME for one in shown)
-    numbers = ["Acc. %", "95% CI", "F1 %"] if crowded else ["Acc. %", "95% CI", "Bal. %", "F1 %", "Fit"]
+    lead, other = sorted(HEADINGS.values(), key=lambda name: name != HEADINGS[comparison.measure])
+    numbers = [lead, "95% CI", other] if crowded else [lead, "95% CI", "Bal. %", other, "Fit"]
     table = _table(names, numbers)
     for one in shown:
         cells = _cells(comparison, one)
@@ -94,9 +97,14 @@ def _cells(comparison: Comparison, one: Configuration) -> dict[str, str]:
 
 
 def _print_winners(comparisons: list[Comparison], console: Console) -> None:
-    winners, table = sweeps.winners(comparisons), _table(["Data", "Scheme", "Best"], ["Acc. %"])
-    for data, scheme, model, _, accuracy, *_ in winners.entries(MOST_WINNERS):
-        table.add_row(*(Text(plain(entry.text)) for entry in (data, scheme, model, accuracy)))
+    from harnet.report.sections import sweeps  # loads the libraries for figures
+
+    winners, table = (
+        sweeps.winners(comparisons),
+        _table(["Data", "Scheme", "Best"], [HEADINGS[shared_measure(comparisons)]]),
+    )
+    for data, scheme, model, _, score, *_ in winners.entries(MOST_WINNERS):
+        table.add_row(*(Text(plain(entry.text)) for entry in (data, scheme, model, score)))
     _say(console, f"{winners.context} · {len(comparisons)} comparisons", "bold", gap=True)
     console.print(table)
     note = "Each row has its own test windows, and its winner is flattered by being picked."

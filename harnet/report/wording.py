@@ -24,6 +24,10 @@ def shorten(text: str, width: int) -> str:
     return text if len(text) <= width else f"{text[: width - 1 - tail]}…{text[-tail:]}"
 
 
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
 def slug(text: str) -> str:
     """A name that is safe for a file or folder."""
     return re.sub(r"[^\w+=.]+", "-", text)[:48].strip("-.") or "unnamed"
@@ -55,6 +59,15 @@ def signed_span(estimate: Estimate) -> str:
 
 def p_value(value: float) -> str:
     return "<0.001" if value < 0.001 else f"{value:.3f}"
+
+
+def byte_size(count: float) -> str:
+    if math.isnan(count):
+        return ABSENT
+    size, unit = next(
+        (pair for pair in ((1e9, "GB"), (1e6, "MB"), (1e3, "kB")) if count >= 0.9995 * pair[0]), (1, "B")
+    )
+    return f"{count / size:.3g} {unit}"
 
 
 def duration(seconds: float) -> str:

@@ -4,9 +4,8 @@ from scipy import stats
 
 from harnet.report.answer import answer, caveats, families, faults
 from harnet.report.scores import analysis
-from harnet.report.scores.comparisons import compare
-from harnet.report.sections import comparison_tables as tables
-from harnet.report.sections import sweeps
+from harnet.report.scores.sorting import compare
+from harnet.report.sections import activities, classifiers, cost, data_settings, sensors, sweeps
 from harnet.study.results import load_results
 from tests.report.studies import results_of, unit_combinations, write_run
 
@@ -77,7 +76,7 @@ def test_skipping_the_hard_subject_does_not_win(tmp_path, hole, word):
     (comparison,) = compare(results_of(tmp_path, {("lucky", "T"): [1, hole, 1, 1], ("svm", "T"): GOOD}))
     assert [one.model for one in comparison.ranked] == ["svm"]
     assert "lucky on T. On the cells it has, lucky averages 100.0%" in caveats(comparison)[0]
-    last = texts(tables.ranking(comparison))[-1]
+    last = texts(classifiers.ranking(comparison))[-1]
     assert (last[0], last[3], last[-1]) == ("–", "100.0 †", word)
 
 
@@ -117,12 +116,12 @@ def test_contributions_recover_additive_effects(tmp_path):
     (comparison,) = compare(results_of(tmp_path, scores, units=("T", "RA", "RL"), modalities=("acc", "mag")))
     found = [one for kind in ("units", "modalities") for one in analysis.contributions(comparison, kind)]
     assert {one.name: one.gain.mean for one in found} == pytest.approx(worth)
-    assert texts(tables.by_subset(comparison, "modalities")) == [
+    assert texts(sensors.by_subset(comparison, "modalities")) == [
         ["T+RA+RL (acc)", "78.0", "68.0"],
         ["T+RA+RL (mag)", "83.0", "73.0"],
         ["T+RA+RL (acc+mag)", "85.0", "75.0"],
     ]
-    assert len(tables.by_subset(comparison, "units").rows) == 7
+    assert len(sensors.by_subset(comparison, "units").rows) == 7
     assert [one.accuracy for one in analysis.top_share(comparison)] == pytest.approx([0.85, 0.84, 0.83])
 
 
@@ -177,19 +176,22 @@ def test_a_sweep_of_windows_is_in_numerical_order(tmp_path):
         write_run(
             tmp_path / str(seconds), scores, settings={"window": {"seconds": seconds}}, data_hash=str(seconds)
         )
-    (sweep,) = sweeps.sweeps(compare(load_results(tmp_path)))
-    assert (sweep.values, texts(sweep.table())) == (["0.5", "2", "10"], [["knn", "65.0", "75.0", "95.0"]])
+    (sweep,) = data_settings.sweeps(compare(load_results(tmp_path)))
+    assert (sweep.values, texts(sweep.table())) == (
+        ["0.5", "2", "10"],
+        [["knn", "65.0", "75.0", "95.0", "10"]],
+    )
 
 
 def test_tables_of_activities_and_times(tmp_path):
     (comparison,) = compare(
         results_of(tmp_path, {("svm", "T"): [0.95] * 4})
     )  # 10 of 50 walks taken for sitting
-    assert texts(tables.activities(comparison))[:2] == [
+    assert texts(activities.activities(comparison))[:2] == [
         ["walk", "80.0", "100.0", "88.9", "200"],
         ["sit", "100.0", "83.3", "90.9", "200"],
     ]
-    assert texts(tables.grades(comparison))[:2] == [["walk", "poor"], ["sit", "excellent"]]
-    assert texts(tables.confused_pairs(comparison)) == [["walk", "sit", "20.0", "0.0", "100.0"]]
-    assert texts(tables.confusion_matrices(comparison)[0])[0] == ["1 walk", "160", "40", "0", "0"]
-    assert texts(tables.times(comparison)) == [["svm", "400 ms", "40 ms", "50 µs"]]
+    assert texts(activities.grades(comparison))[:2] == [["walk", "poor"], ["sit", "excellent"]]
+    assert texts(activities.confused_pairs(comparison)) == [["walk", "sit", "20.0", "0.0", "100.0"]]
+    assert texts(activities.confusion_matrices(comparison)[0])[0] == ["1 walk", "160", "40", "0", "0"]
+    assert texts(cost.times(comparison)) == [["svm", "400 ms", "40 ms", "50 µs"]]

@@ -87,6 +87,7 @@ def test_every_figure_is_saved_labelled_and_keeps_its_text(awkward):
     folder, _, page = awkward
     saved = {path.stem: path.read_bytes() for path in (folder / "figures").glob("*.svg")}
     expected = "classifiers heat-map sensor-count contributions subjects confusion pareto eigenvalues scatter"
+    expected += " subject-misses confusion-hardest"
     assert set(saved) == set(expected.split())
     assert {base64.b64decode(link.split(",")[1]) for link in page.links if link[0] != "#"} == set(
         saved.values()
@@ -195,7 +196,7 @@ def test_rewriting_removes_only_its_own_stale_files(tmp_path):
 
 def test_imports_stay_light():
     code = (
-        "import sys, harnet.report.terminal; assert 'matplotlib' not in sys.modules;"
-        "import harnet.report.outputs; assert not {'torch', 'lightning'} & set(sys.modules)"
+        "import sys, harnet.report.terminal; assert not {'PIL', 'reportlab'} & set(sys.modules);"
+        "import harnet.report.outputs; assert not {'torch', 'matplotlib'} & set(sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

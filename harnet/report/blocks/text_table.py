@@ -31,6 +31,7 @@ LATEX = str.maketrans(
         "−": "$-$",
         "µ": r"$\mu$",
         "·": r"$\cdot$",
+        "→": r"$\to$",
         "†": r"\dag{}",
         "–": "--",
         "…": r"\ldots{}",
@@ -40,11 +41,12 @@ LATEX = str.maketrans(
 
 @dataclass(frozen=True)
 class Entry:
-    """A cell of a table. ``shade``, from 0 to 1, is the depth of its colour on the page."""
+    """A table's cell. On the page ``shade`` (0 to 1) is the depth of its colour, and ``prose`` wraps."""
 
     text: str
     shade: float | None = None
     strong: bool = False
+    prose: bool = False
 
 
 Row = Sequence[str | Entry]
@@ -55,7 +57,7 @@ class Table:
     """Unescaped text; each format escapes it.
 
     Args:
-        name: Of its files.
+        name: Of its files; empty if it has none.
         context: The data and scheme, with the labels for simulated data and protocols.
         labels: How many leading columns hold names and not numbers.
         folded: Whether the page hides it until it is asked for.
@@ -72,6 +74,11 @@ class Table:
 
     def entries(self, most: int | None = None) -> list[list[Entry]]:
         return [[Entry(cell) if isinstance(cell, str) else cell for cell in row] for row in self.rows[:most]]
+
+    def name_columns(self) -> int:
+        """How many of the leading columns hold more than a rank, and so share a phone's width."""
+        columns = zip(*(row[: self.labels] for row in self.entries(MOST_ROWS)), strict=True)
+        return max(1, sum(any(len(cell.text) > 4 for cell in column) for column in columns))
 
     def markdown(self) -> str:
         rule = [":--" if column < self.labels else "--:" for column in range(len(self.header))]

@@ -10,7 +10,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from harnet.report.scores.comparisons import Comparison, Configuration
+from harnet.report.scores.comparisons import Comparison
+from harnet.report.scores.configuration import Configuration
 from harnet.report.statistics import LEVEL, TIE, Estimate, holm, paired_p_value, pareto_front, t_interval
 
 MOST_MODELS = 16
@@ -42,9 +43,13 @@ def fullest_subset(comparison: Comparison) -> list[Configuration]:
     return [one for one in comparison.configurations if one.subset == subset]
 
 
+def fullest_models(comparison: Comparison) -> list[Configuration]:
+    return leading_models([one for one in fullest_subset(comparison) if one.ranked])
+
+
 def smallest_within(comparison: Comparison, margin: float) -> Configuration:
-    """The fewest units to wear, then the fewest channels, within ``margin`` of the best accuracy."""
-    close = (one for one in comparison.ranked if one.accuracy >= comparison.best.accuracy - margin - TIE)
+    """The fewest units to wear, then the fewest channels, within ``margin`` of the best score."""
+    close = (one for one in comparison.ranked if one.score >= comparison.best.score - margin - TIE)
     return min(close, key=lambda one: (len(one.units), one.n_channels))
 
 
@@ -86,9 +91,9 @@ class Contribution:
     """What a unit or modality is worth. Either figure is NaN if the study lacks the subsets for it.
 
     Args:
-        gain: The mean change in accuracy when it is added to a subset, all else equal.
+        gain: The mean change in the score when it is added to a subset, all else equal.
         pairs: How many such pairs of configurations there are.
-        alone: The mean accuracy of the models that have no other unit, or no other modality.
+        alone: The mean score of the models that have no other unit, or no other modality.
     """
 
     name: str
@@ -109,7 +114,7 @@ def contributions(comparison: Comparison, varied: str) -> list[Contribution]:
             for name in members:
                 rest = tuple(other for other in members if other != name)
                 if not rest:
-                    alone[name].append(one.accuracy)
+                    alone[name].append(one.score)
                 elif rest in by_members:
                     gains[name].append(one.scores - by_members[rest].scores)
     unknown = Estimate(np.nan, np.nan, np.nan)
@@ -130,13 +135,30 @@ def top_share(comparison: Comparison) -> list[Configuration]:
     count = math.ceil(TOP_SHARE * len(comparison.ranked))
     if TOP_SHARE * len(comparison.ranked) < 1:
         return []
-    return [one for one in comparison.ranked if one.accuracy >= comparison.ranked[count - 1].accuracy - TIE]
+    return [one for one in comparison.ranked if one.score >= comparison.ranked[count - 1].score - TIE]
+
+
+def timed(comparison: Comparison) -> list[Configuration]:
+    """Those whose times can be compared: if any was timed alone, only such."""
+    return [one for one in comparison.ranked if one.cost.alone] or comparison.ranked
 
 
 def fastest_for_their_error(comparison: Comparison) -> list[Configuration]:
-    """The Pareto front of error against prediction time, fastest first."""
-    errors, times = np.array([(round(1 - one.accuracy, 12), one.latency) for one in comparison.ranked]).T
-    return [comparison.ranked[index] for index in pareto_front(errors, times)]
+    """The Pareto front of error against the time for a window, fastest first."""
+    some = timed(comparison)
+    errors, times = np.array([(round(1 - one.score, 12), one.cost.seconds) for one in some]).T
+    return [some[index] for index in pareto_front(errors, times)]
+
+
+def change(comparison: Comparison, one: Configuration, treatment: str) -> tuple[float, Estimate] | None:
+    """Its ``smoothed`` or ``turned`` score, and that minus the plain one. ``None`` if it has none."""
+    column = f"{treatment}_{comparison.measure}"
+    if comparison.results.cells[column][one.rows[0]] is None:
+        return None
+    scores = comparison.samples(one, column)
+    if np.isnan(scores).any():
+        return None
+    return float(scores.mean()), t_interval(scores - one.scores, comparison.test_to_train)
 
 
 def confused_pairs(confusion: np.ndarray) -> list[tuple[int, int]]:

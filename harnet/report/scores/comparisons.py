@@ -1,19 +1,17 @@
-"""Sorting cells into comparisons: configurations that were tested on the same splits of the same windows."""
+"""A comparison: configurations that were tested on the same splits of the same windows."""
 
 from __future__ import annotations
 
-import re
-from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-import polars as pl
 
-from harnet.report.statistics import Estimate, class_scores, nested_scores, t_interval, wilson_interval
-from harnet.report.wording import SIMULATED
-from harnet.study.results import KEYS, Results, Run
+from harnet.report.curves import mean_curves
+from harnet.report.scores.configuration import Configuration
+from harnet.report.statistics import Estimate, nested_scores, t_interval, wilson_interval
+from harnet.report.wording import SIMULATED, capitalised
+from harnet.study.results import Results, Run
 from harnet.study.store import Manifest
 from harnet.text import counted
 
@@ -30,56 +28,17 @@ SCHEMES = {
 }
 #: Schemes whose folds are the same independent groups in every repeat.
 HELD_OUT = {"loso": "subject", "leave_dataset_out": "data set"}
-LONG_NAME = 24
 RANDOM_SCHEMES = ("kfold", "rrss", "holdout", "loo")
-SETTING = re.compile(r"(?:^| )((?:data_hash|data|window|features|reduction|sensors|cv|seed)(?:\.[^ =]+)?)=")
+MEASURES = {"accuracy": "accuracy", "macro_f1": "macro F1"}
 
 
-@dataclass(frozen=True, eq=False)
-class Configuration:
-    """One model on one sensor subset. Scores and times are means over its scored cells.
+@dataclass(frozen=True)
+class Baseline:
+    """The scores of always answering the commonest activity."""
 
-    Args:
-        model: The classifier setting, with the features and reduction where a sweep varies them.
-        subset: The sensors, as a label.
-        n_sensors: Pairs of a unit and a modality.
-        rows: Its scored cells, as rows of ``Results.cells``.
-        scores: Accuracy ``[sample]`` on the comparison's subjects or splits; NaN where it has none.
-        latency: Seconds to predict one window.
-    """
-
-    model: str
-    method: str
-    subset: str
-    units: tuple[str, ...]
-    modalities: tuple[str, ...]
-    n_sensors: int
-    n_channels: int
-    rows: list[int]
-    scores: np.ndarray
+    activity: str
     accuracy: float
-    balanced_accuracy: float
     macro_f1: float
-    fit_seconds: float
-    predict_seconds: float
-    latency: float
-    failed: int
-    missing: int
-    unconverged: int
-
-    @property
-    def name(self) -> str:
-        return f"{self.model} on {self.subset}"
-
-    @cached_property
-    def ranked(self) -> bool:
-        """Whether it has a score on every split that the ranking uses."""
-        return bool(len(self.scores)) and not np.isnan(self.scores).any()
-
-    @property
-    def faults(self) -> str:
-        counts = {"failed": self.failed, "missing": self.missing, "not converged": self.unconverged}
-        return ", ".join(f"{count} {word}" for word, count in counts.items() if count)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,24 +46,27 @@ class Comparison:
     """Configurations that may be ranked and paired, best first and the unranked last.
 
     Args:
+        runs: Those that hold its cells, the best configuration's first.
+        manifest: That of its run with the most channels.
+        measure: The score that ranks it, ``accuracy`` or ``macro_f1``.
         data_settings: The settings of the data and its windows that a sweep varies.
         split_settings: Those of the scheme and the seed.
         repeats: ``[sample]``, the repeat that each subject or split belongs to.
+        sample_of: By repeat and fold, the sample that a split counts towards.
         test_to_train: The correction of the t-test, 0 for held-out subjects.
     """
 
     results: Results
-    run: Run
+    runs: list[Run]
+    manifest: Manifest
     scheme: str
+    measure: str
     data_settings: dict[str, str]
     split_settings: dict[str, str]
     configurations: list[Configuration]
     repeats: np.ndarray
+    sample_of: dict[tuple[int, int], int]
     test_to_train: float
-
-    @property
-    def manifest(self) -> Manifest:
-        return self.run.manifest
 
     @cached_property
     def ranked(self) -> list[Configuration]:
@@ -113,6 +75,31 @@ class Comparison:
     @property
     def best(self) -> Configuration:
         return self.ranked[0]
+
+    @property
+    def measure_name(self) -> str:
+        return MEASURES[self.measure]
+
+    @property
+    def measure_heading(self) -> str:
+        return capitalised(self.measure_name)
+
+    @cached_property
+    def baseline(self) -> Baseline:
+        """On the winner's test windows, averaged over splits as the other scores are."""
+        supports = np.stack([self.results.confusion[row].sum(axis=1) for row in self.best.rows])
+        commonest = int(np.argmax(self.manifest.class_windows or supports.sum(axis=0)))
+        if supports.sum(axis=1).max() == 1:  # one window has no mean over classes
+            supports = supports.sum(axis=0, keepdims=True)
+        hits, tested = supports[:, commonest], supports.sum(axis=1)
+        f1 = 2 * hits / (hits + tested) / (np.count_nonzero(supports, axis=1) + (hits == 0))
+        return Baseline(self.manifest.classes[commonest], float(np.mean(hits / tested)), float(f1.mean()))
+
+    @property
+    def projected(self) -> Run | None:
+        """Of the runs that hold principal components, the one with the most channels."""
+        runs = (run for run in self.runs if run.projection)
+        return max(runs, key=lambda run: len(run.manifest.channels), default=None)
 
     @property
     def dataset(self) -> str:
@@ -154,16 +141,26 @@ class Comparison:
     @property
     def interval_method(self) -> str:
         samples = counted(len(self.repeats), self.sample_noun)
+        if len(self.repeats) < 2 and self.measure != "accuracy":
+            return f"none, since one split gives only one {self.measure_name}"
         if len(self.repeats) < 2:
             return "Wilson's interval over the windows of one split, too narrow if windows are alike"
         return f"{'corrected resampled ' if self.test_to_train else ''}t interval over {samples}"
 
     def estimate(self, one: Configuration) -> Estimate:
         if not one.ranked:
-            return Estimate(one.accuracy, np.nan, np.nan)
-        if len(one.scores) < 2:
-            return wilson_interval(one.accuracy, int(self.results.cells["n_test"][one.rows[0]]))
+            return Estimate(one.score, np.nan, np.nan)
+        if len(one.scores) < 2 and self.measure == "accuracy":
+            return wilson_interval(one.score, int(self.results.cells["n_test"][one.rows[0]]))
         return t_interval(one.scores, self.test_to_train)
+
+    def samples(self, one: Configuration, column: str) -> np.ndarray:
+        """A column of the configuration's cells, ``[sample]`` as its scores are. NaN where it is empty."""
+        values: list[list[float]] = [[] for _ in self.repeats]
+        for repeat, fold, value in self.results.cells[one.rows].select("repeat", "fold", column).rows():
+            if value is not None and (repeat, fold) in self.sample_of:
+                values[self.sample_of[repeat, fold]].append(value)
+        return np.array([np.mean(own) if own else np.nan for own in values])
 
     @cached_property
     def nested(self) -> np.ndarray | None:
@@ -175,12 +172,15 @@ class Comparison:
         return np.concatenate([nested_scores(scores[:, some]) for some in folds])
 
     def confusion(self, one: Configuration) -> np.ndarray:
-        return _total(self.results.confusion, one.rows)
+        return total(self.results.confusion, one.rows)
 
     def by_subject(self, one: Configuration) -> np.ndarray:
         """Accuracy ``[subject]``, NaN for one never tested."""
-        correct, tested = _total(self.results.by_subject, one.rows).T
+        correct, tested = total(self.results.by_subject, one.rows).T
         return np.where(tested > 0, correct / np.maximum(tested, 1), np.nan)
+
+    def curves(self, one: Configuration) -> dict[str, np.ndarray]:
+        return mean_curves(self.results.curves[row] for row in one.rows)
 
     def find(self, model: str, subset: str) -> Configuration | None:
         return self._index.get((model, subset))
@@ -188,6 +188,12 @@ class Comparison:
     @cached_property
     def _index(self) -> dict[tuple[str, str], Configuration]:
         return {(one.model, one.subset): one for one in self.configurations}
+
+
+def shared_measure(comparisons: list[Comparison]) -> str:
+    """The score for setting comparisons side by side."""
+    measures = {one.measure for one in comparisons}
+    return measures.pop() if len(measures) == 1 else "accuracy"
 
 
 def dataset_name(manifest: Manifest) -> str:
@@ -199,127 +205,5 @@ def as_words(settings: dict[str, str]) -> list[str]:
     return [f"{key}={value}" for key, value in settings.items()]
 
 
-def compare(results: Results) -> list[Comparison]:
-    """Every comparison: data in the order it was run, then plain results and new people first."""
-    status, scored = pl.col("status"), pl.col("accuracy").is_not_null()
-    table = (
-        results.cells.with_columns(pl.col("accuracy").fill_nan(None))
-        .with_row_index("row")
-        .group_by(KEYS, maintain_order=True)
-        .agg(
-            pl.col("row").alias("cells"),
-            pl.col("row").filter(scored).alias("rows"),
-            pl.col("balanced_accuracy", "macro_f1", "fit_seconds", "predict_seconds", "n_test")
-            .filter(scored)
-            .mean()
-            .fill_null(np.nan),
-            status.str.starts_with("not converged").sum().alias("unconverged"),
-            pl.col("method", "n_channels", "run").first(),
-        )
-    )
-    varied = [key for key in ("features", "reduction", "modalities") if _varies(table, key)]
-    groups: dict[tuple[str, ...], list[dict[str, Any]]] = defaultdict(list)
-    for row in table.iter_rows(named=True):
-        _name(row, varied)
-        fixed = _settings(row["variant"], "data", "window", "cv", "seed")
-        groups[(row["dataset"], row["cv"], row["protocol"], *as_words(fixed))].append(row)
-    columns = {
-        name: results.cells[name].to_numpy() for name in ("repeat", "fold", "accuracy", "n_test", "n_train")
-    }
-    found = [_comparison(results, rows, columns) for rows in groups.values()]
-    data, schemes = (
-        list(dict.fromkeys(one.data_name for one in found)),
-        [*SCHEMES, *(one.scheme for one in found)],
-    )
-    return sorted(
-        found, key=lambda one: (data.index(one.data_name), one.manifest.protocol, schemes.index(one.scheme))
-    )
-
-
-def _varies(table: pl.DataFrame, key: str) -> bool:
-    return table.n_unique(["dataset", key]) > table.n_unique("dataset")
-
-
-def _settings(variant: str, *groups: str) -> dict[str, str]:
-    parts = SETTING.split(variant)
-    return {key: value for key, value in zip(parts[1::2], parts[2::2], strict=True) if key.startswith(groups)}
-
-
-def _name(row: dict[str, Any], varied: list[str]) -> None:
-    stages = [row[key] for key in ("features", "reduction") if key in varied]
-    stages += as_words(_settings(row["variant"], "features", "reduction"))
-    # Spaces let a long list of settings wrap between them.
-    name = row["classifier"].replace(",", ", ") if len(row["classifier"]) > LONG_NAME else row["classifier"]
-    row["model"] = name + (f" [{', '.join(stages)}]" if stages else "")
-    kinds = [f"({row['modalities']})"] if "modalities" in varied or not row["units"] else []
-    row["subset"] = " ".join([row["units"], *kinds, *as_words(_settings(row["variant"], "sensors"))]).strip()
-
-
-def _comparison(results: Results, rows: list[dict[str, Any]], columns: dict[str, np.ndarray]) -> Comparison:
-    first = rows[0]
-    cells = np.concatenate([row["cells"] for row in rows])
-    repeat, fold, accuracy, n_test, n_train = (column[cells] for column in columns.values())
-    splits, split = np.unique(repeat * (fold.max() + 1) + fold, return_inverse=True)
-    repeats, folds = np.divmod(splits, fold.max() + 1)
-    scores = np.full((len(rows), len(splits)), np.nan)
-    scores[np.repeat(np.arange(len(rows)), [len(row["cells"]) for row in rows]), split] = accuracy
-    # Rank on the splits of the most complete configuration, so that skipping a hard one gains nothing.
-    used = ~np.isnan(scores[np.isnan(scores).sum(axis=1).argmin()])
-    scores, repeats, folds = scores[:, used], repeats[used], folds[used]
-    test_to_train = float(n_test.sum() / max(n_train.sum(), 1))
-    if first["cv"] in HELD_OUT and used.any():  # a repeat is the same person again, not new evidence
-        scores = np.stack([scores[:, folds == one].mean(axis=1) for one in np.unique(folds)], axis=1)
-        repeats, test_to_train = np.zeros(scores.shape[1], int), 0.0
-    configurations = [
-        _configuration(results, row, own, len(splits), columns["accuracy"])
-        for row, own in zip(rows, scores, strict=True)
-    ]
-    configurations.sort(
-        key=lambda one: (not one.ranked, -round(one.accuracy, 12) if one.rows else 1, one.n_channels)
-    )
-    runs = [results.runs[row["run"]] for row in sorted(rows, key=lambda row: -row["n_channels"])]
-    return Comparison(
-        results,
-        next((run for run in runs if run.projection), runs[0]),
-        first["cv"],
-        _settings(first["variant"], "data", "window"),
-        _settings(first["variant"], "cv", "seed"),
-        configurations,
-        repeats,
-        test_to_train,
-    )
-
-
-def _configuration(
-    results: Results, row: dict[str, Any], scores: np.ndarray, splits: int, accuracies: np.ndarray
-) -> Configuration:
-    sensors = dict.fromkeys((c["unit"], c["modality"]) for c in results.runs[row["run"]].manifest.channels)
-    units = _members(row["units"], [unit for unit, _ in sensors])
-    modalities = _members(row["modalities"], [modality for _, modality in sensors])
-    if row["n_test"] == 1:  # one window has no mean over classes
-        pooled = class_scores(_total(results.confusion, row["rows"]))
-        row |= {"balanced_accuracy": pooled.balanced_accuracy, "macro_f1": pooled.macro_f1}
-    own = accuracies[row["rows"]] if np.isnan(scores).any() else scores
-    copied = "model method subset n_channels rows balanced_accuracy macro_f1 fit_seconds predict_seconds"
-    return Configuration(
-        **{name: row[name] for name in copied.split()},
-        units=units,
-        modalities=modalities,
-        n_sensors=sum(unit in units and modality in modalities for unit, modality in sensors),
-        scores=scores,
-        accuracy=float(own.mean()) if len(own) else np.nan,
-        latency=row["predict_seconds"] / max(row["n_test"], 1),
-        failed=len(row["cells"]) - len(row["rows"]),
-        missing=splits - len(row["cells"]),
-        unconverged=row["unconverged"],
-    )
-
-
-def _members(joined: str, known: list[str]) -> tuple[str, ...]:
-    """The names in ``T+RA``, of which one may itself hold a plus."""
-    names = sorted(set(known), key=len, reverse=True)
-    return tuple(re.findall(rf"({'|'.join(map(re.escape, names))}|[^+]+)\+", f"{joined}+"))
-
-
-def _total(counts: list[np.ndarray], rows: list[int]) -> np.ndarray:
+def total(counts: list[np.ndarray], rows: list[int]) -> np.ndarray:
     return np.stack([counts[row] for row in rows]).sum(axis=0, dtype=np.int64)

@@ -1,0 +1,196 @@
+"""The features: which the winner relies on, which were selected, and how the activities lie in them."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from harnet.report.blocks.chart import Chart
+from harnet.report.blocks.drawing import ACCENT, MUTED, Drawing, Look, look
+from harnet.report.blocks.plot import Axis, Plot, linear
+from harnet.report.blocks.text_table import Row, Table
+from harnet.report.curves import SELECTION
+from harnet.report.scores.analysis import grouped
+from harnet.report.scores.comparisons import MEASURES, Comparison
+from harnet.report.sections import signals
+from harnet.report.sections.parts import MOST_PLOTTED_ROWS, Block, interval_rows
+from harnet.report.statistics import t_interval
+from harnet.report.wording import ABSENT, percent, points, signed_span
+from harnet.text import counted
+
+MOST_EIGENVALUES = 50
+MOST_POINTS, MOST_PANELS = 800, 4
+MOST_CLASSES, MOST_HISTOGRAM_CLASSES = 30, 8
+BINS = 24
+SOURCE = "From the training windows of the first split, with the largest sensor subset."
+KINDS = {"unit": "Units", "modality": "Modalities", "family": "Families of features"}
+
+
+def blocks(comparison: Comparison) -> list[Block]:
+    return [
+        *importance(comparison),
+        *selection_steps(comparison),
+        selected_features(comparison),
+        histograms(comparison),
+        signals.warping(comparison),
+        *components(comparison),
+    ]
+
+
+def importance(comparison: Comparison) -> list[Block]:
+    found = comparison.best.run.explanation
+    if found is None or not found.names:
+        return []
+    losses = [
+        (kind, name, t_interval(drop))
+        for kind, name, drop in zip(found.kinds, found.names, found.drop, strict=True)
+    ]
+    kinds = [sorted(own, key=lambda one: -one[2].mean) for own in grouped(losses, lambda one: one[0])]
+
+    def draw(drawing: Drawing) -> None:
+        for own in drawing.panels(kinds, 200):
+            drawing.paragraph(KINDS.get(own[0][0], own[0][0]), 8)
+            _, names, estimates = zip(*own[:MOST_PLOTTED_ROWS], strict=True)
+            interval_rows(drawing, names, [estimates], f"Points of {MEASURES[found.score]} lost", True)
+
+    note = (
+        f"The score lost when a group of features is shuffled among {found.windows:,} held-out windows "
+        f"from {counted(len(found.baseline), 'split')}, which score {percent(found.baseline.mean())}%. "
+        "It shows what this model relies on. A model trained without the group may lose far less."
+    )
+    best = comparison.best
+    same = (found.classifier, found.units, found.modalities) == (
+        best.stored_name,
+        best.key["units"],
+        best.key["modalities"],
+    )
+    title = (
+        f"What {best.name if same else f'{found.classifier} on {found.units} ({found.modalities})'} relies on"
+    )
+    rows = [(name, kind, points(loss.mean), signed_span(loss)) for own in kinds for kind, name, loss in own]
+    header = ["Name", "Kind", "Points lost", "95% interval"]
+    return [
+        Chart("importance", title, comparison.title, note, draw),
+        Table("importance", title, comparison.title, header, rows, note, labels=2, folded=True),
+    ]
+
+
+def selection_steps(comparison: Comparison) -> list[Block]:
+    results = comparison.results
+    one = next((o for o in comparison.ranked if len(results.curves[o.rows[0]].get(SELECTION, ()))), None)
+    if one is None:
+        return []
+    curves = [results.curves[row].get(SELECTION, ()) for row in one.rows]
+    steps = np.arange(1, max(map(len, curves)) + 1)
+    scores = np.stack([curve for curve in curves if len(curve) == len(steps)])
+    listed = (
+        re.search(r"features=\[(.*)\]", details) for details in results.cells["details"].gather(one.rows)
+    )
+    chosen = [names for found in listed if found and len(names := found[1].split(",")) == len(steps)]
+    rows: list[Row] = []
+    for step, accuracy in enumerate(scores.mean(axis=0).tolist()):
+        (name, count), *_ = Counter(names[step] for names in chosen).most_common(1) or [(ABSENT, 0)]
+        rows.append((str(step + 1), name, percent(accuracy), f"{count:,} of {len(one.rows):,}"))
+
+    def draw(drawing: Drawing) -> None:
+        x = linear(steps, "Features selected", 10, whole=True)
+        plot = Plot(drawing, x, linear(100 * scores[:MOST_PLOTTED_ROWS], "Inner accuracy (%)"), 120)
+        for own in scores[:MOST_PLOTTED_ROWS]:
+            plot.line(steps, 100 * own, MUTED, 0.6, 0.6)
+        plot.series(steps, 100 * scores.mean(axis=0), Look(ACCENT))
+
+    title = f"Forward selection on {one.subset}, step by step"
+    note = "The judges' mean accuracy on inner folds of the training rows, which the selection flatters."
+    header = ["Step", "Feature added most often", "Inner accuracy %", "Splits that added it"]
+    return [
+        Chart("selection", title, comparison.title, f"{note} Grey lines are single splits.", draw),
+        Table("selection", title, comparison.title, header, rows, note, labels=2),
+    ]
+
+
+def selected_features(comparison: Comparison) -> Chart | None:
+    run = next((run for run in comparison.runs if run.samples and run.samples.selected), None)
+    if run is None or run.samples is None or len(run.samples.feature_names) < 2:
+        return None
+    own, title = (
+        run.samples,
+        f"Windows on the features that reduction={run.manifest.study['reduction']['name']} selected",
+    )
+    return _scatter(
+        comparison, "selected-features", title, own.feature_names, own.feature_points, own.feature_labels
+    )
+
+
+def histograms(comparison: Comparison) -> Chart | None:
+    samples = next(
+        (run.samples for run in comparison.runs if run.samples and run.samples.feature_names), None
+    )
+    if samples is None:
+        return None
+    counts = np.bincount(samples.feature_labels)
+    labels = np.sort(
+        np.argsort(-counts, kind="stable")[: min(np.count_nonzero(counts), MOST_HISTOGRAM_CLASSES)]
+    )
+
+    def draw(drawing: Drawing) -> None:
+        drawing.legend([comparison.manifest.classes[label] for label in labels])
+        for column, name in drawing.panels(list(enumerate(samples.feature_names)), 120):
+            values = samples.feature_points[:, column].astype(float)
+            x = linear(np.quantile(values, (0.005, 0.995)), name, 3)
+            edges = np.linspace(x.low, x.high, BINS + 1)
+            shares = [np.histogram(values[samples.feature_labels == c], edges)[0] / counts[c] for c in labels]
+            plot = Plot(drawing, x, Axis(0, 1.05 * np.max(shares) or 1, ()), 56)
+            for index, own in enumerate(shares):
+                plot.line(edges.repeat(2), np.pad(own.repeat(2), 1), look(index).colour, 0.9)
+
+    which = "the selected features" if samples.selected else "the features that best separate them alone"
+    note = f"{SOURCE} Each outline is the share of that activity's windows."
+    note += f" The {len(labels)} commonest activities." if np.count_nonzero(counts) > len(labels) else ""
+    context = comparison.labelled(comparison.data_name)
+    return Chart("histograms", f"Histograms of activities on {which}", context, note, draw, folded=True)
+
+
+def components(comparison: Comparison) -> list[Block]:
+    run = comparison.projected
+    projection = run and run.projection
+    if projection is None or projection.points.shape[1] < 2 or not projection.eigenvalues.sum() > 0:
+        return []
+
+    def spectrum(drawing: Drawing) -> None:
+        values = projection.eigenvalues[:MOST_EIGENVALUES]
+        places = np.arange(1, len(values) + 1)
+        x, y = linear(places, "Principal component", whole=True), linear([0, *values], "Eigenvalue", 5)
+        plot = Plot(drawing, x, y, 100)
+        plot.line(places, values, ACCENT)
+        plot.dots(places, values, Look(ACCENT), 1.7)
+
+    names = [f"Component {number + 1}" for number in range(projection.points.shape[1])]
+    title = "Windows on the first principal components"
+    return [
+        Chart("eigenvalues", "Eigenvalues", comparison.labelled(comparison.data_name), SOURCE, spectrum),
+        _scatter(comparison, "scatter", title, names, projection.points, projection.labels),
+    ]
+
+
+def _scatter(
+    comparison: Comparison, name: str, title: str, axes: Sequence[str], every: np.ndarray, labels: np.ndarray
+) -> Chart:
+    """Each column of ``every[window, column]`` against the next."""
+    present = np.unique(labels)
+    # A stride could fall in step with the order of the classes.
+    kept = np.random.default_rng(0).permutation(len(every))[:MOST_POINTS]
+
+    def draw(drawing: Drawing) -> None:
+        drawing.legend([comparison.manifest.classes[label] for label in present[:MOST_CLASSES]])
+        members = [every[kept][labels[kept] == label] for label in present[:MOST_CLASSES]]
+        for first in drawing.panels(range(min(MOST_PANELS, len(axes) - 1)), 200):
+            x, y = (linear(every[kept, column], axes[column], ticks=0) for column in (first, first + 1))
+            plot = Plot(drawing, x, y, 160)
+            for index, own in enumerate(members):
+                plot.dots(own[:, first], own[:, first + 1], look(index), 1.5, 0.75)
+
+    note = SOURCE + (f" The first {MOST_CLASSES} activities." if len(present) > MOST_CLASSES else "")
+    return Chart(name, title, comparison.labelled(comparison.data_name), note, draw)
