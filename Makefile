@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist loadfile
 
-.PHONY: demo install test lint benchmark
+.PHONY: demo install test test-slow lint benchmark accuracy
 
 demo: install
 	$(BIN)/harnet
@@ -10,7 +11,10 @@ demo: install
 install: .venv/.installed
 
 test: .venv/.test-installed
-	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist loadfile
+	$(PYTEST) -m 'not slow'
+
+test-slow: .venv/.test-installed
+	$(PYTEST) -m slow
 
 lint: .venv/.test-installed
 	$(BIN)/ruff check .
@@ -20,6 +24,9 @@ lint: .venv/.test-installed
 
 benchmark: .venv/.benchmark-installed
 	$(BIN)/python -m benchmarks $(ARGS)
+
+accuracy: install
+	$(BIN)/python -m benchmarks.new_people $(ARGS)
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(0 if (3, 11) <= sys.version_info < (3, 14) else \

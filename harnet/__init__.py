@@ -8,6 +8,8 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+import harnet.forks  # noqa: F401  (its hook must be in place before a process forks)
+
 if TYPE_CHECKING:
     from harnet.api import compare, load_data, make, train, write_report
     from harnet.classifiers.base import Classifier

@@ -25,6 +25,7 @@ def commands(block):
     return [words[1:] for words in lines if words and words[0].endswith("harnet")]
 
 
+@pytest.mark.slow
 @each_page
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -72,6 +73,7 @@ def test_help_pages_are_short_and_lead_with_examples():
         assert (lines[2], len(lines) <= 48, max(map(len, lines)) <= 80) == ("Examples", True, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.name)
 def test_notebooks_run(path, tmp_path):
     notebook = nbformat.read(path, as_version=4)
