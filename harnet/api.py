@@ -74,6 +74,7 @@ def compare(
     ``write_report`` adds the tables and pages. Without it, nothing stays on disk. Warnings go to stderr,
     whatever ``progress`` is. The arguments after it are the command line's settings of the same names.
     """
+    from harnet.report.board.live import LiveBoard
     from harnet.study.classifier_grid import with_shared_settings
     from harnet.study.plan import Plan, Study
     from harnet.study.progress import progress_bar
@@ -103,8 +104,9 @@ def compare(
         folder = Path(
             out if out is not None else stack.enter_context(tempfile.TemporaryDirectory())
         ).expanduser()
+        board = None if out is None else LiveBoard(folder)
         with progress_bar(notice_console(quiet=not progress)) as update:
-            run_study(plan, folder, compute or Compute(), update)
+            run_study(plan, folder, compute or Compute(), update, watcher=board)
         return load_results(folder)
 
 

@@ -33,7 +33,7 @@ def choose_smoother(
         sequence: ``[window]``; equal consecutive ids form a chain.
         fold: ``[window]``. A fold's transitions, too, are learnt from the other folds.
     """
-    n_classes, candidates = shares.shape[1], list(product(POWERS, FLOORS))
+    n_classes, candidates = shares.shape[1], list(product(POWERS, FLOORS, (False, True)))
     predicted = np.tile(shares.argmax(1), (1 + len(candidates), 1))
     for own in (fold == number for number in np.unique(fold)):
         if not (labels[~own] >= 0).any():
@@ -41,14 +41,23 @@ def choose_smoother(
         transition, prior = learn_chain(labels[~own], sequence[~own], n_classes)
         size = max(1, MOST_NUMBERS // (int(own.sum()) * n_classes))
         for first in range(0, len(candidates), size):
-            some = [Smoother(transition, prior, *candidate) for candidate in candidates[first : first + size]]
+            some = [
+                _smoother(transition, prior, *candidate) for candidate in candidates[first : first + size]
+            ]
             evidence = np.stack([smoother.evidence(shares[own]) for smoother in some], 1)
-            smoothed = posteriors(evidence, transition, prior, sequence[own], lag)
+            smoothed = posteriors(
+                evidence, transition, np.stack([one.prior for one in some]), sequence[own], lag
+            )
             predicted[1 + first : 1 + first + size, own] = smoothed.argmax(-1).T
     scores = score_predictions(predicted, np.broadcast_to(labels, predicted.shape), n_classes)
     gains = np.stack([score - score[0] for score in (scores.accuracy, scores.macro_f1)])
     best = int(np.where((gains >= 0).all(0), gains.sum(0), -1).argmax())
-    return Smoother(*learn_chain(labels, sequence, n_classes), *candidates[best - 1]) if best else None
+    return _smoother(*learn_chain(labels, sequence, n_classes), *candidates[best - 1]) if best else None
+
+
+def _smoother(transition: np.ndarray, prior: np.ndarray, power: float, floor: float, even: bool) -> Smoother:
+    """``even`` suits a classifier that takes all classes as equally likely, and so has no prior to undo."""
+    return Smoother(transition, (prior > 0) / (prior > 0).sum() if even else prior, power, floor)
 
 
 def check_windows(window: Windowing) -> None:

@@ -15,7 +15,7 @@ class Smoother:
 
     Args:
         transition: ``[class, class]``, how likely each class is to follow each in the next window.
-        prior: ``[class]``, the shares of the training windows. A class with none is never given.
+        prior: ``[class]``, how likely the classifier takes each to be beforehand. One with 0 is never given.
         power: The exponent on a window's evidence. The smaller it is, the more windows a change takes.
         floor: The least confidence that is believed, so that no single window can rule a class out.
     """
