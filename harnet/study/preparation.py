@@ -14,6 +14,7 @@ from harnet.ops.eigen import leading_eigenpairs
 from harnet.ops.rows import range_scale
 from harnet.reduction.inputs import FeatureTable, Rows
 from harnet.reduction.moments import SplitMoments
+from harnet.reduction.reducer import Reducer
 from harnet.study.store import Projection
 
 PICTURED_COMPONENTS = 30
@@ -47,10 +48,14 @@ def standardise_subjects(table: FeatureTable) -> None:
         table.values[rows] = torch.where(varies, (own - mean) / deviation, 0.0).flatten(1)
 
 
-def project(table: FeatureTable, train: np.ndarray, compute: Compute) -> Projection:
+def project(reducer: Reducer, split: Rows) -> Projection:
     """The spectrum of the scaled training rows, and some of them in the leading components."""
-    table = replace(table, values=table.values[:, :: -(-len(table.names) // PICTURED_FEATURES)])
-    moments = SplitMoments(table, True, compute)(Rows(train, train[:0]))
+    table, train = reducer.table, split.train
+    if reducer.reduction.needs_scatter and len(table.names) <= PICTURED_FEATURES:
+        moments = reducer.moments(split)  # which the study then has at hand
+    else:
+        table = replace(table, values=table.values[:, :: -(-len(table.names) // PICTURED_FEATURES)])
+        moments = SplitMoments(table, True, reducer.compute)(Rows(train, train[:0]))
     size = len(moments.scatter)
     values, vectors = leading_eigenpairs(moments.scatter[None], min(PICTURED_COMPONENTS, size))
     spectrum = (

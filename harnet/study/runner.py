@@ -118,8 +118,8 @@ class Runner:
     def _fill(self, source: Source, tasks: Sequence[Task]) -> None:
         plan, folder = self.plan, self.recorder.folder
         if plan.shard == 0 and read_projection(folder) is None:
-            train = plan.splits[0].train(len(plan.windows))
-            write_projection(folder, project(source.table, train, self.compute))
+            (cell,) = source.cells([replace(tasks[0], split=plan.splits[0])])
+            write_projection(folder, project(source.reducer, cell.rows))
         measures = self._measures(source)
         size, first = source.batch_size(), 0
         while first < len(tasks):
@@ -130,6 +130,7 @@ class Runner:
                 continue
             transforms, groups = made
             places = [Place(t.split, t.subset, own) for t, own in zip(batch, transforms, strict=True)]
+            self.shelf.add_reductions(source.input, places)
             for position in set(range(len(batch))).difference(*(group.cells for group in groups)):
                 self.recorder.record_failure(batch[position], "no feature is left for these sensors")
             while groups:

@@ -17,7 +17,8 @@ from harnet.study.classifier_grid import Entrant
 from harnet.study.explain.pictures import signals
 from harnet.study.explain.stored import Explanation
 from harnet.study.fitting import Fit, Hooks, Measured, Place, evaluate
-from harnet.study.measures.cost import alone
+from harnet.study.inputs import Input
+from harnet.study.measures.cost import alone, deployed
 from harnet.study.measures.scores import score_predictions
 from harnet.study.plan import Plan, Task
 from harnet.study.schemes import Split
@@ -52,12 +53,19 @@ class Deployed:
 
 
 class Shelf:
-    """Keeps a few models of each configuration, where fitting the best one again would be felt."""
+    """Keeps each subset's first reductions, and each configuration's models if a refit would be felt."""
 
     def __init__(self, plan: Plan, compute: Compute) -> None:
         self.models: dict[tuple[Entrant, Subset], dict[Split, Deployed]] = defaultdict(dict)
+        self.transforms: dict[tuple[Input, Subset], dict[Split, Transform]] = defaultdict(dict)
         self._room = int(SHELF_SHARE * compute.memory_bytes) if plan.explains else 0
         self._few = len(plan.study.entrants) * len(plan.subsets) <= FEW
+
+    def add_reductions(self, given: Input, places: Sequence[Place]) -> None:
+        for place in places:
+            if self._room > 0 and place.split.repeat == 0 and place.split.fold < MOST_SPLITS:
+                self.transforms[given, place.subset][place.split] = place.transform
+                self._room -= sum(own.nbytes for own in vars(place.transform).values() if own is not None)
 
     def add(self, fit: Fit, places: Sequence[Place]) -> None:
         for member in fit.members if self._few or fit.leader.most_cells == 1 else ():
@@ -75,7 +83,7 @@ class Shelf:
 
 def explain(source: Source, entrant: Entrant, subset: Subset, score: str, shelf: Shelf) -> Explanation | None:
     """``None`` if no model could be fitted."""
-    models = shelf.models[entrant, subset] or _refit(source, entrant, subset)
+    models = shelf.models[entrant, subset] or _refit(source, entrant, subset, shelf)
     if not models:
         return None
     windows, table = source.plan.windows, source.table
@@ -130,22 +138,27 @@ def _sample(test: np.ndarray, labels: np.ndarray, random: np.random.Generator) -
     return rows[np.linspace(0, len(rows) - 1, min(len(rows), MOST_WINDOWS)).round().astype(int)]
 
 
-def _refit(source: Source, entrant: Entrant, subset: Subset) -> dict[Split, Deployed]:
+def _refit(source: Source, entrant: Entrant, subset: Subset, shelf: Shelf) -> dict[Split, Deployed]:
     """The same models as the study's first splits had, since they get the same seeds."""
-    splits = [split for split in source.plan.splits if split.repeat == 0]
-    splits = splits[: 1 if entrant.classifier.most_cells == 1 else MOST_SPLITS]
+    most = min(MOST_SPLITS, source.batch_size(), entrant.classifier.most_cells or MOST_SPLITS)
+    splits = [split for split in source.plan.splits if split.repeat == 0][:most]
+    cells = source.cells([Task(0, split, subset, (entrant,)) for split in splits])
+    # Only the training rows are needed here.
+    cells = [replace(cell, rows=replace(cell.rows, test=cell.rows.test[:1])) for cell in cells]
+    kept = shelf.transforms[source.input, subset]
+    transforms = (
+        [kept[split] for split in splits] if kept.keys() >= set(splits) else source.reducer.fit(cells)
+    )
     models: dict[Split, Deployed] = {}
-    for split in splits:
-        (transform,), groups = source.reduce(source.cells([Task(0, split, subset, (entrant,))]))
 
-        def keep(fit: Fit, split: Split = split, transform: Transform = transform) -> Measured:
-            if not fit.leader.status[0].startswith(FAILED):
-                models[split] = Deployed(transform, fit.leader)
-            return []
+    def keep(fit: Fit) -> Measured:
+        for at, cell in enumerate(fit.reduced.cells):
+            if not fit.leader.status[at].startswith(FAILED):
+                models[splits[cell]] = Deployed(transforms[cell], deployed(fit, at, entrant))
+        return []
 
-        for reduced in groups:
-            untested = replace(reduced, x_test=reduced.x_test[:, :1], test_rows=reduced.test_rows[:, :1])
-            next(evaluate([entrant], untested, source.compute, Hooks(measure=keep)))
+    for reduced in source.reducer.apply(cells, transforms, source.plan.padded_rows[0]):
+        list(evaluate([entrant], reduced, source.compute, Hooks(measure=keep)))
     return models
 
 

@@ -97,7 +97,7 @@ def warpings(cell: Reduced, source: Source) -> Warpings | None:
         reference_classes=np.array(classes),
         test=query[channel].numpy(),
         references=means[classes, channel].numpy(),
-        costs=(query[None, :, :, None] - means[classes][:, :, None]).square().sum(1).sqrt().numpy(),
+        costs=(query[None, :, :, None] - means[classes][:, :, None]).abs().sum(1).numpy(),
         paths=np.array([path + path[-1:] * (steps - len(path)) for path in paths]),
         distances=np.array(distances),
         raw=source.table.sequence_length is not None,

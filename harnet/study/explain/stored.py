@@ -70,7 +70,7 @@ class Warpings(Part):
         reference_classes: ``[2]``.
         test: ``[time]``: a feature vector, or the liveliest channel of a raw window. Long ones are thinned.
         references: ``[2, time]``.
-        costs: ``[2, test time, reference time]``, the Euclidean distances between samples.
+        costs: ``[2, test time, reference time]``, the absolute differences, summed over channels.
         paths: ``[2, step, (test time, reference time)]``. The shorter path repeats its last step.
         distances: ``[2]``.
         raw: Whether these are signals, and not feature vectors.

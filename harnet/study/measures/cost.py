@@ -57,19 +57,17 @@ class Costs:
                 row["predict_seconds"] = self._known[member, place.subset] * len(place.split.test)
 
     def _of_classifier(self, fit: Fit, at: int, member: Entrant) -> dict[str, Any]:
-        def deployed() -> Classifier:
-            return alone(fit, at, member) or member.classifier.unfitted().fit(
-                fit.reduced.train.take([at]), self.compute
-            )
-
         model, numbers, size = None, None, None
         if not isinstance(member.classifier, EstimatorClassifier):  # which does not show what it stores
-            state = fit.leader.cell_state(at, member.classifier) or (model := deployed()).state_dict()
+            state = (
+                fit.leader.cell_state(at, member.classifier)
+                or (model := deployed(fit, at, member)).state_dict()
+            )
             numbers, size = _sizes(state.values())
         key = member, fit.reduced.x_test.shape[-1], size and round(math.log(size, ALIKE))
         if key not in self._timings:
             x = fit.reduced.x_test[at, fit.reduced.test_rows[at] >= 0]
-            predict = (model or deployed()).predict
+            predict = (model or deployed(fit, at, member)).predict
             self._timings[key] = _seconds_on(x, lambda rows: predict(rows[None]))
         return {"predict_window_seconds": self._timings[key], "stored_numbers": numbers, "stored_bytes": size}
 
@@ -93,6 +91,12 @@ class Costs:
             return lambda: self.features.extract(some, self.compute)
 
         return seconds_a_row(work, self.compute.torch_device())
+
+
+def deployed(fit: Fit, at: int, member: Entrant) -> Classifier:
+    """One member's model of one cell, fitted again if it must be."""
+    model = alone(fit, at, member)
+    return model or member.classifier.unfitted().fit(fit.reduced.train.take([at]), fit.leader.compute)
 
 
 def alone(fit: Fit, at: int, member: Entrant) -> Classifier | None:
