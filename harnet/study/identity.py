@@ -87,15 +87,16 @@ def manifest_of(plan: Plan, command: str = "") -> Manifest:
         "seed": study.seed,
         **{name: getattr(study, name) for name in ADDED},
     }
-    for entrant in study.entrants:
-        if identity := getattr(entrant.classifier, "trainer_identity", None):
-            settings["trainer"] = identity()
     defaults = {"study": ADDED} | {
         defaults_key(group, settings[group]): _defaults(getattr(study, group))
         for group in ("window", "features", "reduction", "sensors", "cv")
     }
+    described = describe(settings, defaults)
+    for entrant in study.entrants:
+        if identity := getattr(entrant.classifier, "trainer_identity", None):
+            described["classifier"][entrant.name]["trainer"] = identity()
     return Manifest(
-        study=describe(settings, defaults),
+        study=described,
         data_hash=plan.data_hash,
         dataset=dataset.name,
         simulated=dataset.simulated,
@@ -129,10 +130,11 @@ def check_folder(folder: Path, manifest: Manifest) -> None:
         return
     stored = read_manifest(folder)
     before, now = map(_identity, in_like_terms([stored, manifest]))
-    keys = [key for key in now if key in before or key.startswith("trainer.")]
-    keys += [key for key in before if key.startswith("trainer.") and key not in now]
-    pairs = ((key, before.get(key, "unset"), now.get(key, "unset")) for key in keys)
-    changes = [f"{key} was {old}, not {new}" for key, old, new in pairs if old != new]
+    changes = [
+        _change(key, before[key], now[key])
+        for key in now
+        if as_typed(before.get(key, now[key])) != as_typed(now[key])
+    ]
     if stored.data_hash != manifest.data_hash:
         changes.append("the data, as read and cut into windows, differs")
     if changes:
@@ -157,7 +159,16 @@ def claim_folder(folder: Path, manifest: Manifest) -> None:
         write_manifest(folder, manifest)
 
 
-def _identity(manifest: Manifest) -> dict[str, str]:
+def _change(key: str, old: Any, new: Any) -> str:
+    """Of a nested setting, only the first part that differs is named."""
+    if isinstance(old, Mapping) and isinstance(new, Mapping):
+        for name in {**old, **new}:
+            if as_typed(old.get(name, "unset")) != as_typed(new.get(name, "unset")):
+                return _change(f"{key}.{name}", old.get(name, "unset"), new.get(name, "unset"))
+    return f"{key} was {as_typed(old)}, not {as_typed(new)}"
+
+
+def _identity(manifest: Manifest) -> dict[str, Any]:
     """The data counts by its hash, so it may move."""
     parts = {group: own for group, own in manifest.study.items() if group != "data"}
     classifiers = parts.pop("classifier")
@@ -166,4 +177,4 @@ def _identity(manifest: Manifest) -> dict[str, str]:
     for part, own in parts.items():
         # A nested setting, such as a tree of rules, is compared whole: a key that comes or goes changes it.
         values |= {f"{part}.{key}": own[key] for key in own} if isinstance(own, Mapping) else {part: own}
-    return {key: as_typed(value) for key, value in values.items()}
+    return values

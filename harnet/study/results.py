@@ -182,6 +182,10 @@ def load_results(folder: str | os.PathLike[str]) -> Results:
                 held.add(key)
                 if key not in found or found[key][0]["accuracy"] is None:
                     found[key] = (row, batch, at)
+                else:  # the same cell, from a run that may have measured more
+                    found[key][0].update(
+                        {n: row[n] for n in ON_REQUEST if n in row and n not in found[key][0]}
+                    )
         if len(held) < run.manifest.cells:
             cause = f" ({len(damaged)} of its batch files are damaged)" if damaged else ""
             gaps.append(

@@ -28,7 +28,7 @@ class Manifest:
     Args:
         study: Every setting that decides the scores, by group: ``data``, ``window``, ``features``,
             ``reduction``, ``classifier`` (by name), ``sensors``, ``cv``, ``seed`` and, from format 2,
-            ``smooth``, ``robustness``, ``class_weight`` and, if a network takes part, ``trainer``.
+            ``smooth``, ``robustness`` and ``class_weight``. A network's settings include its ``trainer``.
         data_hash: A digest of the windows and their labels.
         channels: Each with its ``name``, ``unit``, ``modality``, ``axis`` and ``physical_unit``.
         notices: Each with its ``message`` and ``level``.

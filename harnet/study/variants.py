@@ -10,8 +10,11 @@ from typing import Any
 
 from harnet.study.store import Manifest
 
-#: Results have columns of their own for these.
+#: Results have columns of their own for these, or show them in the classifier's name.
 HAS_COLUMN = (
+    "smooth",
+    "robustness",
+    "class_weight",
     "sensors.units",
     "sensors.modalities",
     "sensors.combine",

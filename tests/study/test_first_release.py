@@ -122,3 +122,17 @@ def test_copies_of_the_first_releases_files_run():
     expected = pl.read_csv("format1/unfinished.csv")
     renamed = ["features", "reduction", "classifier", "method"]
     assert_same_rows(pl.read_csv("copied/results.csv"), expected, but=[*TIMES, *renamed])
+
+
+@pytest.mark.parametrize(
+    ("group", "change", "words"),
+    [
+        (None, {"smooth": "auto"}, "smooth was null, not auto"),
+        ("svm", {"class_weight": "balanced"}, "svm.class_weight was null, not balanced"),
+    ],
+)
+def test_a_setting_that_the_stored_run_lacked_must_keep_its_default(group, change, words):
+    config = yaml.safe_load(Path("format1/unfinished/config.yaml").read_text(encoding="utf-8"))
+    (config["classifier"][group] if group else config).update(change)
+    with pytest.raises(harnet.HarnetError, match=words):
+        run_study(Plan(study_of(config)), Path("format1/unfinished"), harnet.Compute())

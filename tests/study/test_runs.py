@@ -272,3 +272,14 @@ def test_an_interrupted_forward_selection_keeps_its_finished_cells(data, tmp_pat
     resumed = harnet.compare(data, **study, out=tmp_path)
     assert len(selected) == 40 + 8
     assert scores(resumed) == scores(harnet.compare(data, **study))
+
+
+def test_runs_that_only_measure_more_are_merged_and_weighted_ones_are_named(data, tmp_path):
+    runs = [{}, {"robustness": True}, {"class_weight": "balanced"}]
+    for number, settings in enumerate(runs):
+        harnet.compare(data, "lda", out=tmp_path / str(number), progress=False, explain=False, **settings)
+    summary = harnet.load_results(tmp_path).summary().sort("classifier")
+    assert summary.select("classifier", "variant", pl.col("turned_accuracy").is_null()).rows() == [
+        ("lda(class_weight=balanced)", "", True),
+        ("lda(class_weight=null)", "", False),
+    ]
