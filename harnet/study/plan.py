@@ -16,7 +16,7 @@ from harnet.features.base import FeatureSet
 from harnet.reduction.base import Reduction
 from harnet.study.classifier_grid import Entrant, idle_trainer
 from harnet.study.inputs import Input, inputs_of
-from harnet.study.measures.robustness import vectors
+from harnet.study.measures.robustness import unturned, vectors
 from harnet.study.schemes import LeaveGroupsOut, Scheme, Split
 from harnet.study.sensors import Sensors, Subset
 from harnet.study.smoothing.choice import check_windows
@@ -175,6 +175,8 @@ class Plan:
             )
         if isinstance(scheme, LeaveGroupsOut):
             notices += self._untrained_classes()
+        if self.study.robustness:
+            notices += unturned(windows.dataset.channels)
         if self.study.smooth:
             notices += flattery(windows)
         return notices + idle_trainer(self.study.trainer, self.study.entrants)

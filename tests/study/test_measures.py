@@ -148,6 +148,9 @@ def test_turned_scores_are_those_of_a_study_whose_test_person_is_turned(data):
     assert (cells["turned_accuracy"] < cells["accuracy"] - 0.1).all()
 
 
-def test_turning_is_refused_without_a_whole_sensor(data):
+def test_turning_needs_a_whole_sensor_and_names_the_axes_that_it_leaves(data, capsys):
+    channels = ["wrist_acc_x", "wrist_acc_y", "wrist_acc_z", "wrist_gyro_x"]
+    harnet.compare(data, "nb", sensors=("all", {"channels": channels}), robustness=True, **QUIET)
+    assert "cannot turn wrist_gyro_x without" in capsys.readouterr().err
     with pytest.raises(HarnetError, match="robustness=true turns sensors"):
         harnet.compare(data, "nb", sensors=("all", {"channels": ["wrist_acc_x"]}), robustness=True)

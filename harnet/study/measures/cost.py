@@ -30,6 +30,7 @@ FEWEST_ROWS, MOST_ROWS = 16, 1024
 #: Once four times the rows take this much longer, a call's fixed cost is at most a fifth of the time.
 IN_PROPORTION = 2.5
 SHORTEST_SECONDS, LONGEST_SECONDS = 0.001, 0.25
+MOST_CALLS, ENOUGH_SECONDS = 4, 0.01
 #: Models of one setting that are this close in size share one timing.
 ALIKE = 1.25
 
@@ -124,7 +125,8 @@ def seconds_a_row(work: Callable[[int], Callable[[], object]], device: torch.dev
 
     def timed(rows: int) -> float:
         call, times = work(rows), []
-        for _ in range(2):  # the first may load a kernel
+        # The first call may load a kernel, and a short one is easily held up by other work.
+        while len(times) < 2 or (len(times) < MOST_CALLS and sum(times[1:]) < ENOUGH_SECONDS):
             started = clock(device)
             call()
             times.append(clock(device) - started)

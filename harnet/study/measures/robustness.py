@@ -8,13 +8,14 @@ from dataclasses import replace
 import numpy as np
 from torch import Tensor
 
-from harnet.data.dataset import Channel
+from harnet.data.dataset import Channel, Notice
 from harnet.data.windows import Windows
 from harnet.errors import HarnetError
-from harnet.features.sensors import Triad, find_triads
+from harnet.features.sensors import AXES, Triad, find_triads
 from harnet.study.fitting import Fit, Measured, Place, reduce_rows
 from harnet.study.measures.scores import score_predictions
 from harnet.study.seeds import derive_seed
+from harnet.text import listing
 
 #: These have an x, a y and a z that are angles, or that do not turn with the unit.
 NOT_VECTORS = (
@@ -59,6 +60,19 @@ def vectors(channels: Sequence[Channel]) -> list[Triad]:
             "form one. 'harnet inspect' shows each channel's unit, modality and axis."
         )
     return found
+
+
+def unturned(channels: Sequence[Channel]) -> list[Notice]:
+    """A notice of the axes that stay as they are, since their sensor lacks another."""
+    whole = {index for triad in vectors(channels) for index in triad.channels}
+    axes = [
+        (index, c) for index, c in enumerate(channels) if c.axis in AXES and c.modality not in NOT_VECTORS
+    ]
+    names = [channel.name for index, channel in axes if index not in whole]
+    message = (
+        f"robustness=true cannot turn {listing(names)} without all three axes, so it understates the loss."
+    )
+    return [Notice(message)] if names else []
 
 
 def turned(windows: Windows, seed: int) -> Windows:
