@@ -38,7 +38,7 @@ def bend(z: Tensor, bent: Tensor) -> Tensor:
     return torch.cat([z, z.gather(2, bent[:, None].expand(-1, z.shape[1], -1)).abs_()], 2)
 
 
-def _standardisation(x: Tensor, weight: Tensor, pieces: list[slice]) -> tuple[Tensor, Tensor]:
+def standardisation(x: Tensor, weight: Tensor, pieces: list[slice]) -> tuple[Tensor, Tensor]:
     """Means and inverse standard deviations, ``[B, 1, D]``. The latter is 0 for a constant feature."""
     shares = (weight / weight.sum(1, keepdim=True).clamp(min=1))[:, None]
 
@@ -137,7 +137,7 @@ class RegularisedDiscriminant(Classifier):
         """The mean, scale and bent columns, and the training rows in their terms."""
         budget, features = piece_bytes(self.compute, x), x.shape[-1]
         pieces = slices(x.shape[1], 32 * len(x) * features, budget)
-        mean, scale = _standardisation(x, weight, pieces)
+        mean, scale = standardisation(x, weight, pieces)
         rows = x.new_empty(*y.shape, features + min(self.bends, features))
         z, squares = rows[..., :features], torch.zeros_like(mean)
         for piece in pieces:

@@ -14,6 +14,7 @@ from harnet.data.dataset import Channel
 from harnet.data.windows import Windows
 from harnet.errors import HarnetError
 from harnet.module_base import Module
+from harnet.ops.devices import out_of_memory
 from harnet.settings import settings_of
 
 #: Each feature's name and the indices of the channels that it reads, in column order.
@@ -82,16 +83,47 @@ class FeatureSet(Module):
         self.compute = compute or self.compute
         device, data = self.compute.torch_device(), windows.dataset
         names, reads = self.describe(data.channels, data.rate, windows.length)
+        if windows.lengths is not None and not self.sequence:
+            return Features(self._of_segments(windows, names), names, reads)
         samples = self.compute.memory_bytes // WORKING_BYTES_A_SAMPLE
         if device.type == "cpu":
             samples = min(samples, CPU_CHUNK_SAMPLES)
         size = max(1, samples // (len(data.channels) * windows.length))
         values = torch.empty(len(windows), len(names), dtype=torch.float32, device="cpu")
-        for start in range(0, len(windows), size):
+        start = 0
+        while start < len(windows):
             rows = slice(start, start + size)
-            values[rows] = self(torch.from_numpy(windows.take(rows)).to(device), data.channels, data.rate)
-            _check_finite(values[rows], names, windows, start)
+            try:
+                values[rows] = self(torch.from_numpy(windows.take(rows)).to(device), data.channels, data.rate)
+            except (MemoryError, RuntimeError) as error:
+                if not out_of_memory(error):
+                    raise
+                size = min(size, len(windows) - start) // 2
+                if not size:
+                    raise HarnetError(
+                        f"The features of one window do not fit in the memory of {device}. Use shorter "
+                        "windows (window.seconds=), fewer channels (sensors.channels=) or another device."
+                    ) from error
+            else:
+                _check_finite(values[rows], names, windows, start)
+                start += size
         return Features(values, names, reads, self.sequence)
+
+    def _of_segments(self, windows: Windows, names: Sequence[str]) -> Tensor:
+        """Each segment at its own length and rate, so that nothing is padded or stretched."""
+        values = torch.empty(len(windows), len(names), dtype=torch.float32, device="cpu")
+        for rows, alike in windows.by_length():
+            own = self.extract(alike)
+            column = {name: index for index, name in enumerate(own.names)}
+            if missing := [name for name in names if name not in column]:
+                seconds = alike.length / windows.dataset.rate
+                raise HarnetError(
+                    f"A segment of {seconds:g} s is too short for the feature {missing[0]}. Study and train "
+                    f"with window.seconds={seconds:g} to keep only those that it has, "
+                    "or use features=standard."
+                )
+            values[rows] = own.values[:, [column[name] for name in names]]
+        return values
 
 
 def _check_finite(values: Tensor, names: Sequence[str], windows: Windows, first: int) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from harnet.compute import Compute
 from harnet.data.dataset import Channel
 from harnet.features.base import FeatureSet, Layout
 from harnet.features.sensors import Triad, channel_names, find_triads, triad_signals
@@ -40,7 +41,7 @@ def band_edges(length: int) -> list[int]:
     return [0, *sorted({int(start) - 1 for start in starts if 2 < start < bins})]
 
 
-def _upright(triads: Sequence[Triad]) -> tuple[list[Triad], list[Triad]]:
+def upright(triads: Sequence[Triad]) -> tuple[list[Triad], list[Triad]]:
     """The sensors whose unit has an accelerometer to tell which way is up, and each one's accelerometer."""
     accelerometers = {triad.unit: triad for triad in triads if triad.modality == "acc"}
     sensors = [triad for triad in triads if triad.unit in accelerometers]
@@ -54,7 +55,7 @@ def _units(channels: Sequence[Channel]) -> list[list[int]]:
     return list(units.values())
 
 
-def _along_gravity(vectors: Tensor, accelerations: Tensor) -> tuple[Tensor, Tensor]:
+def along_gravity(vectors: Tensor, accelerations: Tensor) -> tuple[Tensor, Tensor]:
     """``[..., axis, time]`` split into the part along the mean acceleration and the length of the rest."""
     gravity = accelerations.mean(-1, keepdim=True)
     up = ratio(gravity, magnitude(gravity)[..., None])
@@ -63,7 +64,50 @@ def _along_gravity(vectors: Tensor, accelerations: Tensor) -> tuple[Tensor, Tens
     return vertical, horizontal * (horizontal > FLAT * vertical.abs())
 
 
-def _signal_features(x: Tensor, signal: Centred, ordered: Tensor) -> Tensor:
+def signal_layout(channels: Sequence[Channel]) -> list[Layout]:
+    """The stem and channels of each signal, by kind: channels, magnitudes, vertical and horizontal parts."""
+    triads = find_triads(channels)
+    return [
+        [(stem, (index,)) for index, stem in enumerate(channel_names(channels))],
+        [(f"{triad.name}_magnitude", triad.channels) for triad in triads],
+        *(
+            [
+                (f"{sensor.name}_{part}", union(sensor.channels, accelerometer.channels))
+                for sensor, accelerometer in zip(*upright(triads), strict=True)
+            ]
+            for part in ("vertical", "horizontal")
+        ),
+    ]
+
+
+def signals_of(x: Tensor, channels: Sequence[Channel]) -> list[Tensor]:
+    """``[window, channel, time]`` to ``[window, signal, time]`` for each kind of ``signal_layout``."""
+    x, triads = widen(x), find_triads(channels)
+    parts = along_gravity(*(triad_signals(x, sensors) for sensors in upright(triads)))
+    return [x, magnitude(triad_signals(x, triads)), *parts]
+
+
+def feature_layout(signals: Layout, length: int) -> Layout:
+    """The columns of ``signal_features``."""
+    names = [
+        *(f"percentile{percent}" for percent in PERCENTILES),
+        "log_variance",
+        *(f"log_band{band + 1}" for band in range(len(band_edges(length)))),
+        *SHAPE_NAMES,
+    ]
+    return [(f"{stem}.{name}", read) for stem, read in signals for name in names]
+
+
+def pair_layout(relation: str, groups: Sequence[Layout]) -> Layout:
+    """The columns of ``correlations`` or ``leads`` within each group of signals."""
+    return [
+        (f"{first}.{relation}.{second}", union(one, other))
+        for group in groups
+        for (first, one), (second, other) in combinations(group, 2)
+    ]
+
+
+def signal_features(x: Tensor, signal: Centred, compute: Compute) -> Tensor:
     """``[..., time]`` to percentiles, log variance, log band powers and ``SHAPE_NAMES``."""
     floor = (RELATIVE_FLOOR * (signal.variance + signal.mean.square()) + FLOOR)[..., None]
     bands = band_powers(variance_spectrum(signal.deviations), band_edges(x.shape[-1]), 1.0)
@@ -75,7 +119,7 @@ def _signal_features(x: Tensor, signal: Centred, ordered: Tensor) -> Tensor:
         for tamed in (skewness.asinh(), kurtosis.log1p())
     ]
     parts = [
-        quantiles(ordered, [percent / 100 for percent in PERCENTILES]),
+        quantiles(sort_samples(x, compute), [percent / 100 for percent in PERCENTILES]),
         (torch.cat([signal.variance[..., None], bands], -1) + floor).log(),
         torch.stack(moments, -1),
         (steps.abs().mean(-1, keepdim=True).square() + floor).log(),
@@ -90,11 +134,11 @@ def _pairs(matrices: Tensor) -> Tensor:
     return matrices[:, rows, columns]
 
 
-def _correlations(scaled: Tensor) -> Tensor:
+def correlations(scaled: Tensor) -> Tensor:
     return _pairs(scaled @ scaled.mT) / scaled.shape[-1]
 
 
-def _leads(scaled: Tensor) -> Tensor:
+def leads(scaled: Tensor) -> Tensor:
     """How far the first of each pair runs ahead of the second: what a correlation at lag 0 cannot tell."""
     levels, steps = centre(scaled[..., 1:] + scaled[..., :-1]).scaled(), centre(scaled.diff()).scaled()
     products = levels @ steps.mT
@@ -110,48 +154,27 @@ class RichFeatures(FeatureSet):
     """
 
     def layout(self, channels: Sequence[Channel], rate: float, length: int) -> Layout:
-        triads = find_triads(channels)
-        plain: Layout = [(stem, (index,)) for index, stem in enumerate(channel_names(channels))]
-        magnitudes: Layout = [(f"{triad.name}_magnitude", triad.channels) for triad in triads]
-        vertical, horizontal = (
-            [
-                (f"{sensor.name}_{part}", _union(sensor.channels, accelerometer.channels))
-                for sensor, accelerometer in zip(*_upright(triads), strict=True)
-            ]
-            for part in ("vertical", "horizontal")
-        )
-        names = [
-            *(f"percentile{percent}" for percent in PERCENTILES),
-            "log_variance",
-            *(f"log_band{band + 1}" for band in range(len(band_edges(length)))),
-            *SHAPE_NAMES,
-        ]
-        signals = [*plain, *magnitudes, *vertical, *horizontal]
-        layout = [(f"{stem}.{name}", read) for stem, read in signals for name in names]
+        plain, magnitudes, vertical, horizontal = signal_layout(channels)
         units = [[plain[index] for index in unit] for unit in _units(channels)]
-        for relation, groups in (("correlation", [*units, magnitudes, vertical]), ("lead", units)):
-            layout += [
-                (f"{first}.{relation}.{second}", _union(one, other))
-                for group in groups
-                for (first, one), (second, other) in combinations(group, 2)
-            ]
-        return layout
+        return [
+            *feature_layout([*plain, *magnitudes, *vertical, *horizontal], length),
+            *pair_layout("correlation", [*units, magnitudes, vertical]),
+            *pair_layout("lead", units),
+        ]
 
     def forward(self, x: Tensor, channels: Sequence[Channel], rate: float) -> Tensor:
-        x, triads = widen(x), find_triads(channels)
-        upright = _along_gravity(*(triad_signals(x, sensors) for sensors in _upright(triads)))
-        kinds = [x, magnitude(triad_signals(x, triads)), *upright]
+        kinds = signals_of(x, channels)
         signals = torch.cat(kinds, 1)
         centred = centre(signals)
         plain, magnitudes, vertical, _ = centred.scaled().split([kind.shape[1] for kind in kinds], 1)
         units = [select(plain, unit, 1) for unit in _units(channels)]
         parts = [
-            _signal_features(signals, centred, sort_samples(signals, self.compute)).flatten(1),
-            *(_correlations(group) for group in (*units, magnitudes, vertical)),
-            *(_leads(unit) for unit in units),
+            signal_features(signals, centred, self.compute).flatten(1),
+            *(correlations(group) for group in (*units, magnitudes, vertical)),
+            *(leads(unit) for unit in units),
         ]
         return torch.cat(parts, 1).float()
 
 
-def _union(first: Sequence[int], second: Sequence[int]) -> tuple[int, ...]:
+def union(first: Sequence[int], second: Sequence[int]) -> tuple[int, ...]:
     return tuple(sorted({*first, *second}))

@@ -13,6 +13,10 @@ from harnet.errors import HarnetError
 from harnet.ops.signals.statistics import select
 
 AXES = ("x", "y", "z")
+#: Modalities whose x, y and z are angles, or do not turn with the unit.
+NOT_VECTORS = frozenset(
+    {"quat", "quaternion", "q", "dq", "euler", "ori", "orientation", "attitude", "angle", "position"}
+)
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,6 @@ import numpy as np
 from harnet.compute import Compute
 from harnet.ops.moments import measure_blocks
 from harnet.ops.moments.sums import Moments, combine
-from harnet.ops.rows import range_scale  # noqa: F401
 from harnet.reduction.inputs import FeatureTable, Rows
 
 MOST_BLOCKS = 16

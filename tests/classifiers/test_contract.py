@@ -16,6 +16,8 @@ pytestmark = pytest.mark.parametrize("name", NAMES)
 #: These draw rows by position, or cut them into inner folds or mini-batches by position.
 ORDER_MATTERS = {
     "ann",
+    "blend",
+    "mlp",
     "dbc",
     "forest",
     "bagging",

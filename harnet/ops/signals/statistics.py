@@ -10,15 +10,16 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from harnet.ops.devices import widest_float
-
 #: A signal is flat if its standard deviation is below this share of its mean: float32's rounding step.
 FLAT = 2.0**-23
 
 
 def widen(x: Tensor) -> Tensor:
-    """Work in float64 where it exists, so that the order of a sum does not show in a float32 feature."""
-    return x.to(widest_float(x.device))
+    """float64 on a CPU, where the order of a sum changes with the chunk and would show in float32.
+
+    Most GPUs are many times slower in float64, and no feature needs its digits.
+    """
+    return x.double() if x.device.type == "cpu" else x.float()
 
 
 def ratio(numerator: Tensor, denominator: Tensor) -> Tensor:

@@ -1,1 +1,0 @@
-from harnet.ops.eigen import *  # noqa: F403
