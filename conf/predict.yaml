@@ -5,5 +5,8 @@ defaults:
   - data: table
 
 model: ???  # a model.safetensors, or the folder that holds it
-smooth: 1  # give each window the commonest label of this many windows around it
+smooth: 1  # auto for the hidden Markov model that training chose, or how many windows around each vote on its label
+lag: null  # the seconds of later windows that smooth=auto takes in; null is 5, and at least 4 windows
 unknown: false  # true labels as unknown what is unlike training; a number sets the false alarms (true: 0.1)
+non_wear: 60  # label as non-wear each period of this many minutes without movement; false labels none
+non_wear_mg: 13  # the standard deviation, on every axis, under which there is no movement

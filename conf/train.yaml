@@ -9,8 +9,12 @@ defaults:
   - reduction: pca
   - classifier: svm
   - sensors: all
+  - trainer: default
   - cv: null  # listed only because experiments choose one; training has no use for it
   - experiment: null
 
 seed: 0
+class_weight: null  # balanced makes every class count alike in training
+calibrate: true  # also fit without some people, for predict's probability and smooth=auto; false is about five times as quick
+smooth: null  # auto is allowed, as in a study; calibrate=true prepares it either way, and predict asks for it
 test_unknown: false  # also hold out each activity in turn, to see how well predict's unknown=true finds it

@@ -2,68 +2,77 @@
 
 from __future__ import annotations
 
+import shutil
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import yaml
-from rich.console import Console
 
 from harnet import catalog
-from harnet.cli.components import compute_of, dataset_of
+from harnet.cli.components import compute_of, dataset_of, entrants_of
+from harnet.data.dataset import Notice
 from harnet.data.loading import load_dataset
 from harnet.errors import HarnetError, check_choice
-from harnet.files import write_csv, write_text
-from harnet.terminal import print_line, print_notices, text_table
+from harnet.files import atomic_path, write_csv, write_text
+from harnet.terminal import notice_console, print_line, print_notices, result_console, text_table, working
 from harnet.text import counted, duration, listing
+
+if TYPE_CHECKING:
+    from harnet.deploy.model import Model
+
+SETTINGS_FILE = "train.yaml"
+#: Those that a copy of the released predict.yaml lacks are left to ``Model.predict``.
+PREDICT_SETTINGS = ("smooth", "unknown", "lag", "non_wear", "non_wear_mg")
 
 
 def train_command(config: dict[str, Any], out: Path) -> None:
-    """Fit one model and write it to ``out``, with the settings that made it."""
+    """Fit one model, or adapt a stored one, and write it to ``out`` with the settings that made it."""
     check_choice("test_unknown", config["test_unknown"], (True, False))
+    check_choice("smooth", config.get("smooth"), (None, "auto"))
     if config["choices"].get("cv") and not config["choices"].get("experiment"):
         raise HarnetError(
             "harnet train fits on all the data, so it takes no cv=. Leave out 'train' for a study."
         )
+    if config.get("smooth") and not config.get("calibrate", True):
+        raise HarnetError(
+            "smooth=auto is chosen on the held-out fits that calibrate=false leaves out. Drop one."
+        )
     window, sensors = (catalog.build(config[group], group) for group in ("window", "sensors"))
-    compute, console = compute_of(config), Console()
+    compute, console = compute_of(config), result_console()
 
-    from harnet.deploy.model_file import FILE_NAME, encode
+    from harnet.deploy.model_file import encode
     from harnet.deploy.training import evaluate_unknown, train
-    from harnet.study.classifier_grid import expand
+    from harnet.study.classifier_grid import idle_trainer
 
-    entrants = [e for method, own in (config.get("classifier") or {}).items() for e in expand(method, own)]
-    if len(entrants) != 1:
+    if len(entrants := entrants_of(config)) != 1:
         raise HarnetError(
             f"A model has one classifier with one value for each setting, not "
             f"{listing(entrant.name for entrant in entrants) or 'none'}. Choose one, as in classifier=svm."
         )
     features, reduction = (catalog.build(config[group], group) for group in ("features", "reduction"))
     encode([features, entrants[0].classifier])  # refused before the data is read
+    print_notices(notice_console(), idle_trainer(config.get("trainer"), entrants))
     dataset = dataset_of(config)
     out.mkdir(parents=True, exist_ok=True)
     shared = {"window": window, "features": features, "sensors": sensors, "compute": compute}
-    with console.status("Training"):
+    with working("Training"):
         model = train(
-            dataset, reduction=reduction, classifier=entrants[0].classifier, seed=config["seed"], **shared
+            dataset,
+            reduction=reduction,
+            classifier=entrants[0].classifier,
+            seed=config["seed"],
+            calibrate=config.get("calibrate", True),
+            **shared,
         )
-    model.save(out / FILE_NAME)
-    used = {key: value for key, value in config.items() if key != "cv"}
-    write_text(out / "train.yaml", yaml.safe_dump(used, sort_keys=False, allow_unicode=True))
-    print_notices(console, model.notices)
-    rows = [
-        ("classifier", entrants[0].name),
-        ("windows", f"{model.origin['windows']:,} of {model.length / model.rate:g} s at {model.rate:g} Hz"),
-        ("channels", listing(channel.name for channel in model.channels)),
-        ("classes", listing(model.classes, 30)),
-    ]
-    if (
-        columns := tuple(channel for channel in model.columns if channel in model.channels)
-    ) != model.channels:
-        rows.append(("order in a file without a header", listing(channel.name for channel in columns)))
-    console.print(text_table(f"Trained on {dataset.name}", ("", ""), rows))
-    print_line(console, f"Saved {out / FILE_NAME}")
+    print_notices(notice_console(), model.notices)
+    console.print(text_table(f"Trained on {dataset.name}", ("", ""), _facts(model, entrants[0].name)))
+    _save(model, {key: value for key, value in config.items() if key != "cv"}, out)
     if config["test_unknown"]:
-        with console.status("Holding out each activity"):
+        with working("Holding out each activity"):
             table = evaluate_unknown(dataset, **shared)
         write_csv(out / "unknown.csv", table.with_columns(simulated=True) if dataset.simulated else table)
         shares = [*table.rows(), ("mean", *table.mean().row(0)[1:])]
@@ -71,25 +80,94 @@ def train_command(config: dict[str, Any], out: Path) -> None:
         console.print(text_table("unknown=true", ("held out", "detected", "false alarms"), listed, numbers=2))
 
 
+def _facts(model: Model, classifier: str) -> list[tuple[str, str]]:
+    cuts = "segments" if model.segments else f"of {model.length / model.rate:g} s"
+    rows = [
+        ("classifier", classifier),
+        ("windows", f"{model.origin['windows']:,} {cuts} at {model.rate:g} Hz"),
+        ("channels", listing(channel.name for channel in model.channels)),
+        ("classes", listing(model.classes, 30)),
+    ]
+    if model.file_order != model.channels:
+        rows.append(
+            ("order in a file without a header", listing(channel.name for channel in model.file_order))
+        )
+    if held_out := model.origin.get("held_out"):
+        whose = "people" if held_out["people"] else "stretches of time"
+        rows.append(("probability", f"calibrated on held-out {whose}, {held_out['accuracy']:.1%} right"))
+        if model.smoothing_tried:
+            smoothed = held_out.get("smoothed_accuracy")
+            gain = f"{smoothed:.1%} right on those; ask for it in predict" if smoothed else "none did better"
+            rows.append(("smooth=auto", gain))
+    return rows
+
+
+def _save(model: Model, settings: dict[str, Any], out: Path) -> None:
+    """A model that is there already is kept, with its settings, under the first number that is free."""
+    from harnet.deploy.model_file import FILE_NAME
+
+    files = [out / FILE_NAME, out / SETTINGS_FILE]
+    if files[0].is_file():
+        asides = ([file.with_stem(f"{file.stem}.old{number}") for file in files] for number in count(1))
+        free = next(pair for pair in asides if not any(file.exists() for file in pair))
+        for file, aside in zip(files, free, strict=True):
+            if file.is_file():
+                with atomic_path(aside) as scratch:
+                    shutil.copy2(file, scratch)
+        print_notices(
+            notice_console(), [Notice(f"{out} held a model already. It is kept as {free[0]}.", "info")]
+        )
+    model.save(files[0])
+    write_text(files[1], yaml.safe_dump(settings, sort_keys=False, allow_unicode=True))
+    print_line(result_console(), f"Saved {files[0]}")
+
+
+def new_data(config: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    """What a model is to read, and the reader's settings. A table stays a path, to be read part by part."""
+    if config["choices"].get("data") != "table":
+        return load_dataset(config["data"]), {}
+    table = {key: value for key, value in config["data"].items() if key not in (catalog.TARGET, "path")}
+    return str(config["data"]["path"]), table
+
+
+@contextmanager
+def _notices_only() -> Iterator[None]:
+    """A command prints a model's notices, so they need not come as warnings too."""
+    from harnet.deploy.pipeline import PredictionWarning
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", PredictionWarning)
+        yield
+
+
 def predict_command(config: dict[str, Any], out: Path) -> None:
     """Label the data with a saved model and write the predictions to ``out``."""
     from harnet.deploy.model import load_model
 
-    compute, console = compute_of(config), Console()
+    compute, console = compute_of(config), result_console()
     compute.activate()
     model = load_model(str(config["model"]), compute)
-    options = {"smooth": config["smooth"], "unknown": config["unknown"]}
-    if config["choices"].get("data") == "table":
-        table = {key: value for key, value in config["data"].items() if key not in (catalog.TARGET, "path")}
-        predictions = model.predict(str(config["data"]["path"]), **options, **table)
-    else:
-        predictions = model.predict(load_dataset(config["data"]), **options)
-    predictions.save(out)
-    print_notices(console, predictions.notices)
+    data, table = new_data(config)
+    with _notices_only():
+        predictions = model.predict(
+            data, **{key: config[key] for key in PREDICT_SETTINGS if key in config}, **table
+        )
+    print_notices(notice_console(), predictions.notices)
+    files = predictions.save(out)
     totals = predictions.totals.rows()
     rows = [
         (label, duration(seconds), f"{share:.1%}", f"{bouts:,}") for label, seconds, share, bouts in totals
     ]
-    title = counted(len(predictions.windows), "window") + " (simulated data)" * predictions.simulated
+    simulated = " (simulated data)" * predictions.simulated
+    title = counted(len(predictions.windows), "segment" if model.segments else "window") + simulated
     console.print(text_table(title, ("label", "time", "share", "bouts"), rows, numbers=3))
-    print_line(console, f"Saved in {out}: predictions.csv, bouts.csv, totals.csv, timeline.png")
+    if predictions.scores is not None:
+        scores = predictions.scores.row(0, named=True)
+        line = (
+            f"On {scores['windows']:,} with a label{simulated}: accuracy {scores['accuracy']:.1%}, macro-F1 "
+            f"{scores['macro_f1']:.1%}"
+        )
+        if "plain_accuracy" in scores:
+            line += f"; before smoothing {scores['plain_accuracy']:.1%} and {scores['plain_macro_f1']:.1%}"
+        print_line(console, line, "bold")
+    print_line(console, f"Saved in {out}: {', '.join(files)}")

@@ -7,7 +7,8 @@ from __future__ import annotations
 
 import json
 import pkgutil
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from functools import cache
 from importlib import import_module
@@ -21,33 +22,70 @@ import xxhash
 from safetensors import SafetensorError, safe_open
 from torch import Tensor
 
+from harnet import catalog
 from harnet.classifiers.base import Classifier
-from harnet.classifiers.estimator import EstimatorClassifier
+from harnet.classifiers.foreign import own_name
 from harnet.compute import Compute
 from harnet.data.dataset import Channel, Notice
+from harnet.deploy.calibration import Calibration
+from harnet.deploy.checks.profile import Profile
+from harnet.deploy.checks.recovered import recover_profile
 from harnet.deploy.novelty import Novelty
+from harnet.deploy.personal import Personal
 from harnet.deploy.pipeline import Pipeline, ready
 from harnet.errors import HarnetError
 from harnet.features.base import FeatureSet
 from harnet.files import atomic_path
 from harnet.reduction.base import Transform
+from harnet.study.smoothing.markov import Smoother
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 FILE_NAME = "model.safetensors"
 KEY, COMPONENT = "harnet", "_component_"
 PLAIN_FIELDS = ("rate", "length", "step", "trailing", "gravity", "simulated", "origin")
+#: Plain fields that format 1 lacks.
+LATER_FIELDS = ("headers", "segments", "smoothing_tried", "early_reading")
+#: Dataclasses of arrays and plain values, each of which a model may lack.
+ARRAY_PARTS = {
+    "profile": Profile,
+    "calibration": Calibration,
+    "smoother": Smoother,
+    "smoothed_calibration": Calibration,
+    "personal": Personal,
+}
+PACKAGES = {"features": FeatureSet, "classifier": Classifier}
+#: These hold a user's own object.
+WRAPPERS = ("EstimatorClassifier", "NetworkClassifier")
 
 
 @cache
-def built_in() -> dict[str, type]:
-    """The feature sets and classifiers that a model file may name."""
-    found: dict[str, type] = {}
-    for name, base in (("harnet.features", FeatureSet), ("harnet.classifiers", Classifier)):
-        for listed in pkgutil.iter_modules(import_module(name).__path__, f"{name}."):
-            members = vars(import_module(listed.name)).values()
-            found |= {m.__name__: m for m in members if isinstance(m, type) and issubclass(m, base)}
-    del found[EstimatorClassifier.__name__]
-    return found
+def built_in(name: str) -> type | None:
+    """The feature set or classifier of this name that a model file may name, if there is one."""
+    for module in () if name in WRAPPERS else _modules(name):
+        kind = getattr(import_module(module), name, None)
+        if isinstance(kind, type) and issubclass(kind, tuple(PACKAGES.values())) and kind.__name__ == name:
+            return kind
+    return None
+
+
+def _modules(name: str) -> Iterator[str]:
+    """First where the configuration says a class is, since importing them all takes long."""
+    target = re.compile(rf"\b(harnet\.(?:features|classifiers)\.\w+)\.{re.escape(name)}\b")
+    for group in PACKAGES:
+        for choice in catalog.choices(group):
+            yield from target.findall(catalog.preset_text(group, choice))
+    for package in ("harnet.features", "harnet.classifiers"):
+        yield from (
+            listed.name for listed in pkgutil.iter_modules(import_module(package).__path__, f"{package}.")
+        )
+
+
+def is_storable(component: object) -> bool:
+    try:
+        encode(component)
+    except HarnetError:
+        return False
+    return True
 
 
 def encode(value: Any) -> Any:
@@ -60,14 +98,13 @@ def encode(value: Any) -> Any:
         return [encode(item) for item in value]
     if isinstance(value, Mapping):
         return {str(key): encode(item) for key, item in value.items()}
-    kind = type(value.estimator if isinstance(value, EstimatorClassifier) else value)
-    if built_in().get(kind.__name__) is not kind:
+    if not type(value).__module__.startswith("harnet.") or built_in(type(value).__name__) is not type(value):
         raise HarnetError(
-            f"{kind.__module__}.{kind.__name__} is not one of harnet's own classifiers or feature sets, so a "
-            "model file cannot hold it without pickle. It can take part in studies; to train a model, choose "
-            "one that 'harnet list' shows."
+            f"{own_name(value)} is not one of harnet's own classifiers or feature sets, so a model file "
+            "cannot hold it without pickle. It can take part in studies, and harnet.train gives a model of "
+            "it that predicts in memory. To save one, choose what 'harnet list' shows."
         )
-    return {COMPONENT: kind.__name__, "settings": encode(value.settings())}
+    return {COMPONENT: type(value).__name__, "settings": encode(value.settings())}
 
 
 def _decode(value: Any) -> Any:
@@ -77,9 +114,9 @@ def _decode(value: Any) -> Any:
         return value
     if COMPONENT not in value:
         return {key: _decode(item) for key, item in value.items()}
-    if value[COMPONENT] not in built_in():
+    if (kind := built_in(value[COMPONENT])) is None:
         raise HarnetError(f"it uses {value[COMPONENT]!r}, which this version does not have")
-    return built_in()[value[COMPONENT]](**_decode(value["settings"]))
+    return kind(**_decode(value["settings"]))
 
 
 def checksum(description: Mapping[str, Any], tensors: Mapping[str, Tensor]) -> str:
@@ -96,21 +133,27 @@ def save_model(model: Pipeline, path: Path) -> None:
     """Write the file atomically."""
     if path.is_dir():
         path /= FILE_NAME
-    description = {name: getattr(model, name) for name in PLAIN_FIELDS} | {
+    description = {name: getattr(model, name) for name in (*PLAIN_FIELDS, *LATER_FIELDS)} | {
         "channels": [asdict(channel) for channel in model.channels],
         "columns": [asdict(channel) for channel in model.columns],
         "classes": model.classes,
         "features": model.features,
+        "side_features": model.side_features,
         "classifier": model.classifier,
         "notices": [asdict(notice) for notice in model.notices],
     }
-    description = encode(description)
     parts = {
         "reduction": model.transform.state(),
         "classifier": model.classifier.state_dict(),
         "novelty": {name: value for name, value in vars(model.novelty).items() if name != "transform"},
         "novelty_reduction": model.novelty.transform.state(),
     }
+    for name in ARRAY_PARTS:
+        if (part := getattr(model, name)) is not None:
+            arrays = {key: value for key, value in vars(part).items() if isinstance(value, np.ndarray)}
+            description[name] = {key: value for key, value in vars(part).items() if key not in arrays}
+            parts[name] = {key: torch.tensor(value) for key, value in arrays.items()}
+    description = encode(description)
     tensors = {
         f"{part}.{name}": tensor.cpu().clone(memory_format=torch.contiguous_format)
         for part, state in parts.items()
@@ -167,7 +210,7 @@ def _rebuild(description: dict[str, Any], tensors: dict[str, Tensor], compute: C
     def part(prefix: str) -> dict[str, Tensor]:
         return {name.partition(".")[2]: t for name, t in tensors.items() if name.startswith(f"{prefix}.")}
 
-    return dict(
+    fields: dict[str, Any] = dict(
         channels=tuple(Channel(**channel) for channel in description["channels"]),
         columns=tuple(Channel(**channel) for channel in description.get("columns", ())),
         classes=tuple(description["classes"]),
@@ -179,3 +222,19 @@ def _rebuild(description: dict[str, Any], tensors: dict[str, Tensor], compute: C
         compute=compute,
         **{name: description[name] for name in PLAIN_FIELDS},
     )
+    if "profile" not in description:
+        return fields | _from_format_1(fields)
+    for name, kind in ARRAY_PARTS.items():
+        if name in description:
+            fields[name] = kind(**description[name], **{key: t.numpy() for key, t in part(name).items()})
+    later = {name: description[name] for name in LATER_FIELDS}
+    return fields | later | {"side_features": _decode(description["side_features"])}
+
+
+def _from_format_1(fields: dict[str, Any]) -> dict[str, Any]:
+    """What can be recovered of the fields that it lacks."""
+    channels, rate, length = fields["channels"], fields["rate"], fields["length"]
+    names, reads = fields["features"].describe(channels, rate, length)
+    values = fields["novelty"].reconstruct().numpy()
+    profile = recover_profile(channels, names, reads, values, fields["gravity"], length / rate)
+    return {"profile": profile, "early_reading": True}

@@ -45,6 +45,22 @@ class Novelty:
             scores.append(_strangeness(_by_class(distances, self.labels), self.spread))
         return torch.searchsorted(self.usual, torch.cat(scores).float()).numpy() / len(self.usual)
 
+    def distance(self, values: Tensor) -> Tensor:
+        """``[window]``: how far features lie from the nearest reference, also outside the components."""
+        own = self.transform
+        assert own.matrix is not None
+        # Bounded, so that one sensor in the wrong physical unit does not drown the others.
+        scaled = ((values - own.offset) * own.scale).clamp(-1, 1).double()
+        inside = scaled @ own.matrix.double()
+        outside = (scaled.square().sum(1) - inside.square().sum(1)).clamp_min(0)
+        return (_distances(inside, self.references).amin(1).square() + outside).sqrt()
+
+    def reconstruct(self) -> Tensor:
+        """The references' features ``[reference, feature]``, as far as the components hold them."""
+        own = self.transform
+        assert own.matrix is not None
+        return own.offset + torch.where(own.scale > 0, self.references @ own.matrix.T / own.scale, 0)
+
 
 def false_alarms(unknown: bool | float) -> float:
     """The share of known windows that the setting ``unknown`` allows to be called unknown."""

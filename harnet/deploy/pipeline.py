@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+import sys
+import warnings
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,17 +14,28 @@ import torch
 from torch import Tensor
 
 from harnet.classifiers.base import REJECTED, Classifier
+from harnet.classifiers.foreign import own_name
 from harnet.compute import Compute
 from harnet.data.dataset import Channel, Dataset, Notice
-from harnet.data.windows import Windowing, Windows
+from harnet.data.windows import MIN_SAMPLES, SEGMENTS, Windowing, Windows
+from harnet.deploy.calibration import Calibration
+from harnet.deploy.checks.diagnosis import Examiner
+from harnet.deploy.checks.profile import Profile
 from harnet.deploy.novelty import Novelty, project
+from harnet.deploy.personal import Personal
 from harnet.errors import HarnetError
 from harnet.features.base import FeatureSet
 from harnet.ops.devices import widest_float
 from harnet.reduction.base import Transform
+from harnet.study.smoothing.markov import Smoother
 
 UNKNOWN = "unknown"
 CHUNK_WINDOWS = 4096
+SIMULATED = "This model was trained on simulated data. Its labels say nothing about real recordings."
+
+
+class PredictionWarning(UserWarning):
+    """A reason why labels may be wrong. It is also among the notices of the predictions or the stream."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,7 +43,7 @@ class Pipeline:
     """The fitted parts of a ``Model``: all that a file stores and a stream needs.
 
     Args:
-        length: Samples in a window, at ``rate`` Hz.
+        length: Samples in a window, at ``rate`` Hz; for segments, the length that raw ones are stretched to.
         step: Samples between the starts of windows.
         trailing: Whether a label describes the last sample of its window instead of all of it.
         gravity: The typical size of the accelerometers' readings in training, 0 without any.
@@ -36,6 +51,13 @@ class Pipeline:
         origin: The data, reduction and seed that it was trained with, for the record.
         notices: What was met in training.
         columns: All the training data's channels, used or not, in the order of its files' columns.
+        headers: By a channel's name, the header of the column that it came from.
+        segments: Whether it labels whole segments of any length instead of windows.
+        side_features: Those of ``novelty`` and ``personal``, if the classifier reads raw windows.
+        calibration: For a window's own label, and ``smoothed_calibration`` for that of ``smoother``.
+        smoothing_tried: Whether training chose a ``smoother``, or chose to have none.
+        personal: What ``adapt`` has learnt of one wearer.
+        early_reading: Whether its training data was read by harnet 0.1.0, which got some files wrong.
     """
 
     channels: tuple[Channel, ...]
@@ -54,34 +76,86 @@ class Pipeline:
     notices: tuple[Notice, ...] = ()
     columns: tuple[Channel, ...] = ()
     compute: Compute = field(default_factory=Compute)
+    _: KW_ONLY
+    profile: Profile
+    headers: dict[str, str] = field(default_factory=dict)
+    segments: bool = False
+    side_features: FeatureSet | None = None
+    calibration: Calibration | None = None
+    smoother: Smoother | None = None
+    smoothed_calibration: Calibration | None = None
+    smoothing_tried: bool = False
+    personal: Personal | None = None
+    early_reading: bool = False
 
     def __repr__(self) -> str:
+        return f"Model({self.description})"
+
+    @property
+    def description(self) -> str:
+        cuts = "segments" if self.segments else f"windows of {self.length / self.rate:g} s"
         return (
-            f"Model({type(self.classifier).__name__} trained on {self.origin['dataset']}: "
-            f"{len(self.classes)} classes, {len(self.channels)} channels at {self.rate:g} Hz, "
-            f"windows of {self.length / self.rate:g} s)"
+            f"{own_name(self.classifier)} trained on {self.origin['dataset']}"
+            f"{' and adapted' * bool(self.personal)}: {len(self.classes)} classes, "
+            f"{len(self.channels)} channels at {self.rate:g} Hz, {cuts}"
         )
 
     @property
     def labels(self) -> tuple[str, ...]:
         """The classes, followed by the name for what is none of them."""
-        name = UNKNOWN
+        return (*self.classes, self.free_name(UNKNOWN))
+
+    def free_name(self, name: str) -> str:
+        """The name, in brackets if a class has it."""
         while name in self.classes:
             name = f"({name})"
-        return (*self.classes, name)
+        return name
+
+    @property
+    def warnings(self) -> list[Notice]:
+        """What goes with every prediction."""
+        return [Notice(SIMULATED)] * self.simulated
+
+    @property
+    def file_order(self) -> tuple[Channel, ...]:
+        """The model's channels in the order of its training files' columns."""
+        return tuple(channel for channel in self.columns if channel in self.channels) or self.channels
+
+    @property
+    def known_headers(self) -> dict[str, Channel]:
+        """The channels by their headers in training, if each had one of its own."""
+        headers = [self.headers.get(channel.name, "") for channel in self.channels]
+        distinct = all(headers) and max(Counter(headers).values()) == 1
+        return dict(zip(headers, self.channels, strict=True)) if distinct else {}
+
+    @property
+    def novelty_features(self) -> FeatureSet:
+        return self.features if self.side_features is None else self.side_features
+
+    @property
+    def shortest(self) -> int:
+        """The fewest samples that get a label."""
+        return MIN_SAMPLES if self.segments else self.length
+
+    def examiner(self, offered: Sequence[Channel]) -> Examiner:
+        """The check of new signals, of which the data said that they are ``offered``."""
+        stated = [column for column, channel in enumerate(offered) if channel.physical_unit]
+        return Examiner(self.profile, self.channels, stated, not getattr(self.features, "invariant", False))
+
+    def too_short(self, longest: float) -> HarnetError:
+        return HarnetError(
+            f"The model labels windows of {self.shortest / self.rate:g} s, but the longest stretch "
+            f"without a gap is {longest:g} s. Give a longer recording, or check data.rate."
+        )
 
     def cut(self, dataset: Dataset) -> Windows:
-        """The windows of data in the model's channels and rate. Labels have no say in where they lie."""
+        """The windows of data in the model's channels and rate. Labels decide only where segments end."""
         longest = max((len(recording.signal) for recording in dataset.recordings), default=0)
-        if longest < self.length:
-            raise HarnetError(
-                f"The model labels windows of {self.length / self.rate:g} s, but the longest stretch "
-                f"without a gap is {longest / self.rate:g} s. Give a longer recording, or check data.rate."
-            )
-        rule = "last" if self.trailing else "majority"
-        return Windowing(self.length / self.rate, step=self.step, labels=rule).cut(
-            dataset, keep_unlabelled=True
-        )
+        if longest < self.shortest:
+            raise self.too_short(longest / self.rate)
+        rule = SEGMENTS if self.segments else "last" if self.trailing else "majority"
+        windowing = Windowing(self.length / self.rate, step=None if self.segments else self.step, labels=rule)
+        return windowing.cut(dataset, keep_unlabelled=True)
 
     def classify(self, windows: Windows, allowed: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
         """Indices into ``labels``, ``[window]``, and the confidence in each label, ``[window, label]``.
@@ -97,6 +171,11 @@ class Pipeline:
             rows = slice(first, first + size)
             values = self.features.extract(windows.select(rows), self.compute).values
             decided, shares[rows, :unknown] = self._decide(project(self.transform, values))
+            if self.side_features is not None and (allowed or self.personal):
+                values = self.side_features.extract(windows.select(rows), self.compute).values
+            if self.personal:
+                shares[rows, :unknown] = self.personal.revise(shares[rows, :unknown], values, self.novelty)
+                decided = shares[rows, :unknown].argmax(1)
             declined = decided == REJECTED
             shares[rows, unknown] = declined * (1 - shares[rows].max(axis=1))
             if allowed:
@@ -112,6 +191,18 @@ class Pipeline:
         with torch.no_grad():
             scores = classifier(x[None].to(classifier.class_present.device))
             return classifier.decide(scores)[0].cpu().numpy(), classifier.confidence(scores)[0].cpu().numpy()
+
+
+def warn_of(notices: Iterable[Notice]) -> None:
+    """Issue the warnings among them, as coming from the line that called into harnet."""
+    for notice in notices:
+        if notice.level == "warning":
+            frame = sys._getframe()
+            while (module := frame.f_globals.get("__name__", "")).startswith("harnet.") and frame.f_back:
+                frame = frame.f_back
+            # ``warnings.warn`` would keep quiet about the second file that has the same fault.
+            where = frame.f_code.co_filename, frame.f_lineno, module
+            warnings.warn_explicit(notice.message, PredictionWarning, *where)
 
 
 def ready(classifier: Classifier, state: dict[str, Tensor], compute: Compute) -> Classifier:

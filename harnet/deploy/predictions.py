@@ -1,8 +1,9 @@
-"""From labelled windows to smoothed labels, bouts, totals and their files."""
+"""What a model made of some recordings: windows, bouts, totals and their files."""
 
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,61 +11,25 @@ import numpy as np
 import polars as pl
 
 from harnet.data.dataset import Notice
-from harnet.data.windows import Windows, run_edges
-from harnet.errors import check_number
+from harnet.data.wall_clock import WallClock
 from harnet.files import write_csv
-from harnet.report.signal_plots import draw_bouts, saved_figure, short
+from harnet.forks import uses_polars
+from harnet.report.prediction.timelines import DAY, Timeline, by_day
 
-PLOTTED_RECORDINGS = 8
 TIME_DECIMALS = 6
 
 
-def reach(smooth: int) -> tuple[int, int]:
-    """How many windows before a window, and how many after it, take part in its vote."""
-    check_number("smooth", smooth, at_least=1, at_most=10**6, whole=True)
-    return smooth // 2, (smooth - 1) // 2
+@dataclass(frozen=True, eq=False)
+class Answers:
+    """Each is ``[window]``. ``probability`` is NaN for ``unknown``, and ``None`` without a calibration."""
 
+    label: np.ndarray
+    confidence: np.ndarray
+    probability: np.ndarray | None
 
-def vote(
-    label: np.ndarray, shares: np.ndarray, stretch: np.ndarray, smooth: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """The commonest label among each window's neighbours, and its mean share among them.
-
-    A vote stays within one ``stretch``. In a tie a window keeps its own label, if that is among the tied.
-
-    Args:
-        label: ``[window]``, a column of ``shares[window, label]``.
-    """
-    before, after = reach(smooth)
-    rows, edges = np.arange(len(label)), run_edges(stretch)
-    first = np.maximum(rows - before, np.repeat(edges[:-1], np.diff(edges)))
-    end = np.minimum(rows + after + 1, np.repeat(edges[1:], np.diff(edges)))
-
-    def total(values: np.ndarray) -> np.ndarray:
-        running = np.concatenate([[0], np.cumsum(values, dtype=np.float64)])
-        return running[end] - running[first]
-
-    winner, most, confidence = label.copy(), np.zeros(len(label)), np.zeros(len(label))
-    for candidate in np.unique(label):
-        votes = total(label == candidate) + 0.5 * (label == candidate)
-        wins = votes > most
-        winner[wins], most[wins] = candidate, votes[wins]
-        confidence[wins] = (total(shares[:, candidate]) / (end - first))[wins]
-    return winner, confidence.clip(0, 1)
-
-
-def label_table(
-    start: np.ndarray, seconds: float, names: tuple[str, ...], label: np.ndarray, confidence: np.ndarray
-) -> pl.DataFrame:
-    """``start``, ``end``, ``label`` and ``confidence`` of windows that last ``seconds``."""
-    return pl.DataFrame(
-        {
-            "start": start.round(TIME_DECIMALS),
-            "end": (start + seconds).round(TIME_DECIMALS),
-            "label": pl.Series(names, dtype=pl.String).gather(label),
-            "confidence": confidence.round(6),
-        }
-    )
+    def __getitem__(self, rows: slice) -> Answers:
+        probability = None if self.probability is None else self.probability[rows]
+        return Answers(self.label[rows], self.confidence[rows], probability)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,10 +38,17 @@ class Predictions:
 
     Args:
         windows: ``start``, ``end``, ``label``, ``confidence`` and ``recording`` of each window; also
-            ``subject`` and ``true_label`` if the data has them.
+            ``subject``, ``true_label`` and ``start_time`` if the data has them, and ``probability`` if the
+            model is calibrated.
         bouts: The same for each run of one label, with its ``seconds``. Bouts never overlap.
         totals: Each label's ``seconds``, its ``share`` of the time and its number of ``bouts``.
         simulated: Whether the model or the recordings come from simulated data.
+        daily_totals: The totals of each recording and ``day``, if the data has dates or lasts over a day.
+        scores: One row with ``accuracy``, ``macro_f1`` and more, if the data has labels.
+        confusion: With those, the number of ``windows`` for each ``true_label`` and ``label``.
+        timelines: The first few recordings, for the page.
+        labels: The model's classes, then its names for what is unknown and for non-wear.
+        model: A line that describes the model.
     """
 
     windows: pl.DataFrame
@@ -84,68 +56,74 @@ class Predictions:
     totals: pl.DataFrame
     notices: tuple[Notice, ...]
     simulated: bool
+    daily_totals: pl.DataFrame | None
+    scores: pl.DataFrame | None
+    confusion: pl.DataFrame | None
+    timelines: tuple[Timeline, ...]
+    labels: tuple[str, ...]
+    model: str
 
-    def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write predictions.csv, bouts.csv, totals.csv and timeline.png."""
-        root = Path(folder).expanduser()
-        for name, table in (("predictions", self.windows), ("bouts", self.bouts), ("totals", self.totals)):
-            write_csv(root / f"{name}.csv", table.with_columns(simulated=True) if self.simulated else table)
-        self._plot(root / "timeline.png")
-
-    def _plot(self, path: Path) -> None:
-        names = self.totals["label"].to_list()
-        groups = self.bouts.partition_by(
-            [c for c in ("recording", "subject") if c in self.bouts.columns], maintain_order=True
+    def __repr__(self) -> str:
+        return (
+            f"Predictions({len(self.windows):,} windows, {len(self.bouts):,} bouts, {len(self.notices)} "
+            "notices)"
         )
-        shown = groups[:PLOTTED_RECORDINGS]
-        title = "Predicted activities" + " (simulated data)" * self.simulated
-        if len(shown) < len(groups):
-            title += f": the first {len(shown)} of {len(groups):,} recordings"
-        heights = [0.3 + 0.22 * min(bouts["label"].n_unique(), 40) for bouts in shown]
-        with saved_figure(path, title, 11, 0.6 + sum(heights) + 0.5 * len(shown)) as figure:
-            grid = figure.subplots(len(shown), height_ratios=heights, squeeze=False)[:, 0]
-            for axes, bouts in zip(grid, shown, strict=True):
-                label = bouts["label"].replace_strict(names, range(len(names))).to_numpy()
-                draw_bouts(axes, names, label, bouts["start"].to_numpy(), bouts["end"].to_numpy())
-                first = bouts.row(0, named=True)
-                whose = f", subject {first['subject']}" if first.get("subject") else ""
-                axes.set_title(short(first["recording"] + whose, 100), loc="left")
-            grid[-1].set_xlabel("seconds")
+
+    @uses_polars
+    def save(self, folder: str | os.PathLike[str]) -> list[str]:
+        """Write the tables as CSV files, timeline.png and report.html, and return their names."""
+        from harnet.report.prediction.page import write_page
+
+        root, written = Path(folder).expanduser(), []
+        again = (root / "predictions.csv").exists()
+        tables = {"predictions": self.windows, "bouts": self.bouts, "totals": self.totals}
+        tables |= {"daily_totals": self.daily_totals, "scores": self.scores, "confusion": self.confusion}
+        for name, table in tables.items():
+            if table is not None:
+                write_csv(
+                    root / f"{name}.csv", table.with_columns(simulated=True) if self.simulated else table
+                )
+                written.append(f"{name}.csv")
+            elif again:  # it would pass for a table of this prediction
+                (root / f"{name}.csv").unlink(missing_ok=True)
+        write_page(self, root, [*written, "timeline.png"])
+        return [*written, "timeline.png", "report.html"]
 
 
-def describe_windows(
-    windows: Windows, names: tuple[str, ...], label: np.ndarray, confidence: np.ndarray
+def label_table(
+    start: np.ndarray, seconds: float | np.ndarray, names: Sequence[str], answers: Answers, **more: pl.Series
 ) -> pl.DataFrame:
-    """One row a window, with where it comes from."""
-    data = windows.dataset
+    """``start``, ``end``, ``label`` and ``confidence`` of windows that last ``seconds``, then the rest."""
+    if answers.probability is not None:
+        more["probability"] = pl.Series(answers.probability.round(6), nan_to_null=True)
+    return pl.DataFrame(
+        {
+            "start": start.round(TIME_DECIMALS),
+            "end": (start + seconds).round(TIME_DECIMALS),
+            "label": pl.Series(names, dtype=pl.String).gather(answers.label),
+            "confidence": answers.confidence.round(6),
+            **more,
+        }
+    )
 
-    def pick(values: list[str | None], index: np.ndarray) -> pl.Series:
-        return pl.Series(values, dtype=pl.String).gather(index % len(values))
 
-    start = np.array([r.start for r in data.recordings])[windows.recording] + windows.start / data.rate
-    columns = {"recording": pick([r.name for r in data.recordings], windows.recording)}
-    if data.subjects:
-        columns["subject"] = pick([*data.subjects, None], windows.subject)
-    if (windows.label >= 0).any():
-        columns["true_label"] = pick([*data.classes, None], windows.label)
-    return label_table(start, windows.length / data.rate, names, label, confidence).with_columns(**columns)
-
-
+@uses_polars
 def merge_bouts(table: pl.DataFrame, stretch: np.ndarray, trailing: bool) -> pl.DataFrame:
     """Runs of one label within each ``stretch`` of windows.
 
     Two bouts meet midway between the centres of their windows, or, if a label describes the end of its
     window (``trailing``), where the earlier one's last window ends.
     """
-    earlier_end = pl.col("end").shift().over("stretch")
-    meeting = earlier_end if trailing else (earlier_end + pl.col("start")) / 2
-    origin = [name for name in ("recording", "subject") if name in table.columns]
+    joined = pl.col("stretch") == pl.col("stretch").shift()
+    meeting = pl.col("end").shift() if trailing else (pl.col("end").shift() + pl.col("start")) / 2
+    origin = [name for name in ("recording", "subject", "clock") if name in table.columns]
+    means = [pl.col("probability").mean().round(6)] * ("probability" in table.columns)
     return (
         table.with_columns(stretch=stretch)
-        .with_columns(start=meeting.fill_null(pl.col("start")).round(TIME_DECIMALS))
+        .with_columns(start=pl.when(joined).then(meeting).otherwise("start").round(TIME_DECIMALS))
         .with_columns(
-            end=pl.col("start").shift(-1).over("stretch").fill_null(pl.col("end")),
-            bout=pl.struct("stretch", "label").rle_id(),
+            end=pl.when(joined.shift(-1)).then(pl.col("start").shift(-1)).otherwise("end"),
+            bout=(~joined | (pl.col("label") != pl.col("label").shift())).fill_null(True).cum_sum(),
         )
         .group_by("bout", maintain_order=True)
         .agg(
@@ -154,17 +132,49 @@ def merge_bouts(table: pl.DataFrame, stretch: np.ndarray, trailing: bool) -> pl.
             pl.col("label").first(),
             pl.col("confidence").mean().round(6),
             pl.col(*origin).first(),
+            (pl.col("end").last() - pl.col("start").first()).round(TIME_DECIMALS).alias("seconds"),
+            *means,
         )
         .drop("bout")
-        .with_columns(seconds=(pl.col("end") - pl.col("start")).round(TIME_DECIMALS))
     )
 
 
-def total_times(bouts: pl.DataFrame) -> pl.DataFrame:
-    """The time spent in each activity, longest first."""
+@uses_polars
+def total_times(bouts: pl.DataFrame, *keys: str) -> pl.DataFrame:
+    """The time spent in each activity, longest first, within each group that ``keys`` make."""
+    group = pl.int_range(pl.len()).min().over(keys) if keys else pl.lit(0)
     return (
-        bouts.group_by("label")
+        bouts.with_columns(group=group)
+        .group_by("group", *keys, "label")
         .agg(pl.col("seconds").sum().round(TIME_DECIMALS), bouts=pl.len())
-        .select("label", "seconds", (pl.col("seconds") / pl.col("seconds").sum()).alias("share"), "bouts")
-        .sort("seconds", "label", descending=[True, False])
+        .with_columns(share=pl.col("seconds") / pl.col("seconds").sum().over("group"))
+        .sort("group", "seconds", "label", descending=[False, True, False])
+        .select(*keys, "label", "seconds", "share", "bouts")
     )
+
+
+@uses_polars
+def daily_totals(bouts: pl.DataFrame, clocks: Sequence[WallClock | None]) -> pl.DataFrame | None:
+    """From bouts whose column ``clock`` indexes ``clocks``. One that spans midnight counts on both days."""
+    if not any(clocks) and not (bouts["end"] > DAY).any():
+        return None
+    origin, pieces = [name for name in ("recording", "subject") if name in bouts.columns], []
+    for own in bouts.partition_by("clock", maintain_order=True):
+        clock = clocks[own["clock"][0]]
+        index, start, end, day = by_day(own["start"].to_numpy(), own["end"].to_numpy(), clock)
+        date = pl.Series(day) if clock else pl.lit(None, pl.Date)
+        pieces.append(own[index].with_columns(seconds=end - start, day=day.astype(np.int64), date=date))
+    days = pl.concat(pieces).with_columns(day=pl.col("day") - pl.col("day").min().over(origin) + 1)
+    return total_times(days, *origin, "day", "date")
+
+
+@uses_polars
+def with_start_times(table: pl.DataFrame, clocks: Sequence[WallClock | None]) -> pl.DataFrame:
+    """With ``start_time`` in place of the column ``clock``, or with neither if no recording has a clock."""
+    if not any(clocks):
+        return table.drop("clock")
+    times, start = pl.Series([None], dtype=pl.String).new_from_index(0, len(table)), table["start"].to_numpy()
+    for number, rows in table.with_row_index().group_by("clock").agg("index").rows():
+        if clock := clocks[number]:
+            times.scatter(rows, pl.Series(clock.text(start[rows]).tolist()))
+    return table.drop("clock").with_columns(start_time=times)

@@ -2,107 +2,144 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
-from fractions import Fraction
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import polars as pl
-from numpy.typing import ArrayLike
 
-from harnet.data.dataset import Channel
-from harnet.data.resample import FILTER_PERIODS, MAX_UPSAMPLING, RATIO_TERMS, resample_signal
-from harnet.deploy.channels import as_samples, match_channels, unlabelled
+from harnet.data.dataset import UNLABELLED, Channel, Notice
+from harnet.data.frames import as_frame
+from harnet.data.resample import MAX_UPSAMPLING
+from harnet.deploy.checks.watch import Watch
+from harnet.deploy.intake.channels import Match
+from harnet.deploy.intake.columns import Columns
+from harnet.deploy.intake.cutting import Cutter, asleep, rate_notices, sleep_notice
+from harnet.deploy.intake.settling import UnclearOrder, unlabelled
 from harnet.deploy.novelty import false_alarms
-from harnet.deploy.pipeline import Pipeline
-from harnet.deploy.predictions import label_table, reach, vote
+from harnet.deploy.pipeline import Pipeline, warn_of
+from harnet.deploy.predictions import Answers, label_table
+from harnet.deploy.smoothing import Running, Smoothing
 from harnet.errors import HarnetError, check_number
+
+#: How long a stream holds back its labels while the values do not tell the order of unnamed columns.
+PATIENCE_SECONDS = 30.0
 
 
 class Stream:
     """One unbroken recording, taken in chunks of any size. ``Model.stream`` makes one.
 
     It holds only the samples and votes that later windows still need.
+
+    Attributes:
+        notices: What was met so far. Each doubt about the labels is also issued as a Python warning, once.
+        lag: The seconds that smoothing makes a label wait after its window has ended.
     """
 
     def __init__(
         self,
         model: Pipeline,
-        smooth: int,
+        smoothing: Smoothing,
         unknown: bool | float,
-        channels: Sequence[str | Channel],
+        channels: Sequence[str | Channel] | None,
         rate: float,
+        physical_units: Mapping[str, Any] | None,
     ) -> None:
-        check_number("rate", rate, at_least=model.rate / MAX_UPSAMPLING)
-        self._model, self._smooth, self._false_alarms = model, smooth, false_alarms(unknown)
-        self._before, self._after = reach(smooth)
-        offered = [Channel(channel, "", "") if isinstance(channel, str) else channel for channel in channels]
-        self._width, self._match = len(offered), match_channels(model.channels, offered)
-        self._ratio = Fraction(model.rate / rate).limit_denominator(RATIO_TERMS)
-        if not math.isclose(self._ratio, model.rate / rate, rel_tol=1e-12):
+        if model.segments:
             raise HarnetError(
-                f"A stream cannot be resampled from {rate:g} Hz to the model's {model.rate:g} Hz, since they "
-                "are in no simple ratio. Give the sensor's nominal rate, or use predict."
+                "A model of window=segments needs each segment whole, so it cannot stream. Use predict."
             )
-        self._rate = rate
-        # The incoming samples that the resampling filter sees to either side of a sample.
-        self._margin = 0 if self._ratio == 1 else math.ceil(FILTER_PERIODS * max(1, rate / model.rate)) + 2
-        self._chunks = [np.empty((0, len(model.channels)), dtype=np.float32)]
-        self._received = self._forgotten = self._classified = self._reported = 0
-        self._label = np.empty(0, dtype=np.int64)
-        self._shares = np.empty((0, len(model.labels)), dtype=np.float32)
-        self._closed = False
-        self._nothing = self._report(0)
+        check_number("rate", rate, at_least=model.rate / MAX_UPSAMPLING)
+        self._model, self._rate, self._false_alarms = model, rate, false_alarms(unknown)
+        self._stated = channels, physical_units
+        #: By the names of a chunk's columns. Each kind of chunk is settled once a window's samples are in.
+        self._columns: dict[tuple[str, ...], Columns] = {(): Columns(model, channels, physical_units)}
+        self._matches: dict[tuple[str, ...], Match] = {}
+        self._kinds: set[tuple[str, ...]] = set()
+        self._waiting: list[tuple[tuple[str, ...], np.ndarray]] = []
+        self._cutter, self._running = Cutter(model, rate), Running(smoothing, len(model.labels))
+        self._watch: Watch | None = None
+        self._waited = self._tried = self._stretch = 0
+        self._expected, self._closed = 0, False
+        self.notices: list[Notice] = [*model.warnings, *smoothing.notices]
+        self.lag = smoothing.after * model.step / model.rate
+        self._tell(rate_notices(model, rate))
+        self._nothing = self._table(*self._running.push(*self._running.held, last=False))
 
-    def push(self, samples: ArrayLike) -> pl.DataFrame:
-        """Take ``[time, channel]``, or one sample, and return the windows whose labels are now final."""
+    def push(self, samples: Any) -> pl.DataFrame:
+        """Take ``[time, channel]``, a table with names, or one sample; return the windows now final."""
         if self._closed:
             raise HarnetError("This stream is closed. Start another with model.stream().")
-        chunk = self._match.apply(as_samples(samples, self._width))
-        self._chunks.append(chunk)
-        self._received += len(chunk)
-        self._classify(math.floor((self._received - self._margin) * self._ratio))
-        final = self._classified - self._after
-        return self._report(final) if final > self._reported else self._nothing.clone()
+        plain = isinstance(samples, np.ndarray) and not samples.dtype.names
+        frame = None if plain else as_frame(samples)
+        names = () if frame is None else tuple(frame.columns)
+        if names not in self._columns:
+            self._columns[names] = Columns(self._model, *self._stated, frame)
+        signal = self._columns[names].samples(samples if frame is None else frame)
+        self._waiting.append((names, signal.copy()))
+        self._kinds.add(names)
+        self._waited += len(signal)
+        return self._advance(last=False)
 
     def close(self) -> pl.DataFrame:
         """End the recording, and return the windows that were still waiting for later samples."""
+        if self._closed:
+            return self._nothing.clone()
         self._closed = True
-        self._classify(math.ceil(self._received * self._ratio))
-        return self._report(self._classified)
+        return self._advance(last=True)
 
-    def _classify(self, available: int) -> None:
-        """Classify the new windows within the first ``available`` samples at the model's rate."""
+    def _advance(self, last: bool) -> pl.DataFrame:
+        model, found = self._model, [values[:0] for values in self._running.held]
+        if not self._settle(last):
+            return self._nothing.clone()
+        chunks = [self._matches[names].apply(signal) for names, signal in self._waiting]
+        signal = np.concatenate(chunks or [np.empty((0, len(model.channels)), np.float32)])
+        self._waiting, self._waited = [], 0
+        if self._watch:
+            self._tell(self._watch.push(signal, last))
+        if span := self._cutter.push(signal, np.broadcast_to(np.int32(UNLABELLED), len(signal)), last):
+            windows = model.cut(unlabelled(span.signal, model.channels, model.rate))
+            if (sleeping := asleep(windows)).any():
+                self._tell([sleep_notice(None)])
+                windows = windows.select(~sleeping)
+            if len(windows):
+                start = span.first + windows.start
+                stretch = self._stretch + np.cumsum(
+                    start != np.append(self._expected, start[:-1] + model.step)
+                )
+                self._stretch, self._expected = stretch[-1], start[-1] + model.step
+                found = [*model.classify(windows, self._false_alarms), stretch, start]
+        if not (last or len(found[0])):
+            return self._nothing.clone()
+        return self._table(*self._running.push(*found, last=last))
+
+    def _settle(self, last: bool) -> bool:
+        """Whether the order and the units of all waiting samples are known, after trying to tell them."""
+        model, window = self._model, self._model.length * self._rate / self._model.rate
+        if self._matches.keys() >= self._kinds:
+            return True
+        if self._waited < window + self._tried * (not last) and not self._matches:
+            return False
+        for names in self._kinds - self._matches.keys():
+            signal = np.concatenate([signal for own, signal in self._waiting if own == names])
+            try:
+                match = self._columns[names].settle(signal, self._rate)[1]
+            except UnclearOrder:
+                if last or self._waited >= PATIENCE_SECONDS * self._rate:
+                    raise
+                self._tried = self._waited
+                return False
+            self._matches[names] = match
+            self._watch = self._watch or Watch(model.examiner(match.offered), self._rate)
+            self._tell(match.notices)
+        return True
+
+    def _tell(self, notices: Sequence[Notice]) -> None:
+        new = [notice for notice in notices if notice not in self.notices]
+        self.notices += new
+        warn_of(new)
+
+    def _table(self, start: np.ndarray, answers: Answers) -> pl.DataFrame:
         model = self._model
-        first = self._classified * model.step
-        if first + model.length > available:
-            return
-        held = np.concatenate(self._chunks)
-        signal = held if self._ratio == 1 else resample_signal(held, self._rate, model.rate)
-        offset = int(self._forgotten * self._ratio)
-        windows = model.cut(
-            unlabelled(signal[first - offset : available - offset], model.channels, model.rate)
-        )
-        label, shares = model.classify(windows, self._false_alarms)
-        self._label, self._shares = (
-            np.concatenate([self._label, label]),
-            np.concatenate([self._shares, shares]),
-        )
-        self._classified += len(windows)
-
-        # What is kept starts where an incoming and a resampled sample coincide.
-        needed = min(math.floor(self._classified * model.step / self._ratio) - self._margin, self._received)
-        keep_from = max(needed - needed % self._ratio.denominator, self._forgotten)
-        self._chunks, self._forgotten = [held[keep_from - self._forgotten :].copy()], keep_from
-
-    def _report(self, final: int) -> pl.DataFrame:
-        """The windows before number ``final`` that have not been returned yet."""
-        model, oldest = self._model, self._classified - len(self._label)
-        numbers = np.arange(self._reported, max(final, self._reported))
-        label, confidence = vote(self._label, self._shares, np.zeros_like(self._label), self._smooth)
-        self._reported += len(numbers)
-        spent = max(0, self._reported - self._before - oldest)
-        self._label, self._shares = self._label[spent:], self._shares[spent:]
-        start, rows = numbers * model.step / model.rate, numbers - oldest
-        table = label_table(start, model.length / model.rate, model.labels, label[rows], confidence[rows])
+        table = label_table(start / model.rate, model.length / model.rate, model.labels, answers)
         return table.with_columns(simulated=True) if model.simulated else table

@@ -11,17 +11,20 @@ import torch
 from harnet.classifiers.base import FAILED, OK, Classifier
 from harnet.compute import Compute
 from harnet.data.dataset import Dataset, Notice
-from harnet.data.windows import Windowing, Windows
-from harnet.deploy.channels import in_file_order, typical_gravity
+from harnet.data.windows import SEGMENTS, Windowing, Windows
+from harnet.deploy.checks.profile import fit_profile, typical_gravity
+from harnet.deploy.held_out import with_held_out
+from harnet.deploy.intake.channels import in_file_order
 from harnet.deploy.model import Model
-from harnet.deploy.model_file import encode
+from harnet.deploy.model_file import is_storable
 from harnet.deploy.novelty import false_alarms, fit_novelty, time_blocks
 from harnet.deploy.pipeline import ready
-from harnet.errors import HarnetError, check_number
+from harnet.errors import HarnetError, check_choice, check_number
 from harnet.features.base import FeatureSet
 from harnet.reduction.base import Reduction, Transform
 from harnet.reduction.reducer import fit_on_all
 from harnet.study.identity import describe
+from harnet.study.inputs import stages_for
 from harnet.study.preparation import feature_table
 from harnet.study.seeds import derive_seed
 from harnet.study.sensors import Sensors
@@ -39,17 +42,24 @@ def train(
     sensors: Sensors | None = None,
     seed: int = 0,
     compute: Compute | None = None,
+    calibrate: bool = True,
 ) -> Model:
-    """Fit the reduction and a copy of the classifier on every labelled window."""
+    """Fit the reduction and a copy of the classifier on every labelled window.
+
+    With ``calibrate``, both are also fitted without some people, for ``probability`` and ``smooth="auto"``.
+    """
+    check_choice("calibrate", calibrate, (True, False))
     check_number("seed", seed, at_least=0, whole=True)
-    encode([features, classifier])  # refused now, and not after the fit
     compute = compute or Compute()
     compute.activate()
     windows = _training_windows(dataset, window, sensors, classes=2)
     data = windows.dataset
+    given, (features, reduction) = features, stages_for(classifier, features, reduction)
+    side_features = _side_features(given, windows) if classifier.reads_windows else None
     reduction.check(features.describe(data.channels, data.rate, windows.length)[0])
     extracted = features.extract(windows, compute)
-    novelty = fit_novelty(extracted.values, windows.label, windows.subject)
+    described = extracted if side_features is None else side_features.extract(windows, compute)
+    novelty = fit_novelty(described.values, windows.label, windows.subject)
     table = feature_table(windows, extracted, compute)
     transform, problems = fit_on_all(reduction, table, derive_seed(int(seed), "train"), compute)
     fitted = classifier.unfitted().fit(problems, compute)
@@ -61,17 +71,20 @@ def train(
         *windows.notices,
         *[Notice(f"The classifier's fit is {status}.")] * (status != OK),
     ]
-    return Model(
+    profile = fit_profile(
+        data, (windows.length if windows.lengths is None else windows.lengths.min()) / data.rate
+    )
+    model = Model(
         channels=data.channels,
         rate=float(data.rate),
         classes=data.classes,
         length=windows.length,
         step=windows.step,
         trailing=window.labels == "last",
-        gravity=typical_gravity(data),
+        gravity=typical_gravity(data.channels, profile),
         features=features,
         transform=Transform(**{name: tensor.cpu() for name, tensor in transform.state().items()}),
-        classifier=ready(classifier, fitted.state_dict(), compute),
+        classifier=ready(classifier, fitted.state_dict(), compute) if is_storable(classifier) else fitted,
         novelty=replace(novelty, transform=Transform(**novelty.transform.state())),
         simulated=data.simulated,
         origin={
@@ -84,7 +97,24 @@ def train(
         notices=tuple(notices),
         columns=tuple(in_file_order(dataset)),
         compute=compute,
+        profile=profile,
+        headers={c.name: dataset.columns[c.name] for c in data.channels if c.name in dataset.columns},
+        segments=window.labels == SEGMENTS,
+        side_features=side_features,
     )
+    del problems, fitted
+    return (
+        replace(model, **with_held_out(model, windows, table, reduction, int(seed))) if calibrate else model
+    )
+
+
+def _side_features(features: FeatureSet, windows: Windows) -> FeatureSet | None:
+    """Distances between raw windows say little, so ``unknown`` and ``adapt`` use these where they can."""
+    try:
+        features.describe(windows.dataset.channels, windows.dataset.rate, windows.length)
+    except HarnetError:
+        return None
+    return None if features.sequence else features
 
 
 def evaluate_unknown(

@@ -10,8 +10,9 @@ from sklearn.naive_bayes import GaussianNB
 import harnet
 from harnet import Channel, HarnetError, Windowing
 from harnet.data.resample import resample_dataset
-from harnet.deploy.channels import match_channels
-from harnet.deploy.predictions import merge_bouts, total_times, vote
+from harnet.deploy.intake.channels import match_channels
+from harnet.deploy.predictions import merge_bouts, total_times
+from harnet.deploy.smoothing import vote
 from harnet.deploy.training import evaluate_unknown
 from harnet.study.sensors import Sensors
 
@@ -94,8 +95,7 @@ def test_refusals(model, people, newcomer, samples):
         ),
         (lambda: model.predict(samples.T), r"shape \[time, 12\]"),
         (lambda: model.predict(samples * np.nan), "NaN"),
-        (lambda: model.predict(pl.DataFrame(samples)), "from_frame"),
-        (lambda: model.predict(samples, smooth=0), "smooth must be"),
+        (lambda: model.predict(samples, smooth=0), "smooth .* must be"),
         (lambda: model.predict(samples, unknown="yes"), "unknown .* must be"),
         (lambda: model.predict(samples, rate=25), "only to a path"),
         (lambda: harnet.train(people, "nb", sensors="unit_combinations"), "one set of sensors"),

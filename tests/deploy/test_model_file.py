@@ -1,6 +1,5 @@
 import json
 import pickle
-from dataclasses import replace
 
 import pytest
 import safetensors.torch
@@ -58,7 +57,7 @@ def test_a_cut_or_flipped_file_is_refused(file):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda d: d.update(format=2), "format 2, which is newer.*Upgrade"),
+        (lambda d: d.update(format=3), "format 3, which is newer.*Upgrade"),
         (lambda d: d["model"]["classifier"].update(_component_="fractions.Fraction"), "does not have"),
         (lambda d: d["model"]["classifier"].update(_component_="EstimatorClassifier"), "does not have"),
         (lambda d: d["model"]["classifier"]["settings"].update(future=1), "upgrade harnet"),
@@ -70,8 +69,13 @@ def test_what_this_version_does_not_know_is_refused(file, change, message):
         load_model(file)
 
 
-def test_a_foreign_classifier_is_refused_before_the_data_is_touched(people):
+def test_a_foreign_classifier_predicts_in_memory_and_is_not_saved(people, newcomer, tmp_path):
     namesake = type("GaussianNaiveBayes", (GaussianNaiveBayes,), {})
+    settings = {"reduction": ("pca", {"components": 5}), "sensors": ("all", {"units": ["ankle"]})}
+    own = harnet.train(people, "nb", **settings).predict(newcomer).windows["label"]
     for foreign in (GaussianNB(), EstimatorClassifier(GaussianNB()), namesake()):
-        with pytest.raises(HarnetError, match="not one of harnet's own"):
-            harnet.train(replace(people, recordings=()), foreign)
+        model = harnet.train(people, foreign, **settings)
+        assert (model.predict(newcomer).windows["label"] == own).mean() > 0.95
+        with pytest.raises(HarnetError, match=r"Gaussian.* is not one of harnet's own"):
+            model.save(tmp_path)
+    assert not any(tmp_path.iterdir())

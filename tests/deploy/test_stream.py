@@ -7,7 +7,7 @@ from polars.testing import assert_frame_equal
 
 from harnet import HarnetError
 from harnet.data.resample import resample_signal
-from harnet.deploy.channels import unlabelled
+from harnet.deploy.intake.settling import unlabelled
 
 ANSWER = ["start", "end", "label", "confidence"]
 
@@ -22,6 +22,7 @@ ANSWER = ["start", "end", "label", "confidence"]
         (99, 100, 50, 10**6),
         (3, 50, 120, 200),
         (2, 170, 20, 30),
+        (1, 50, 98.8731, 90),
     ],
 )
 def test_a_stream_equals_the_batch(model, samples, smooth, step, rate, largest_chunk):
@@ -49,8 +50,8 @@ def test_a_stream_forgets_what_it_no_longer_needs(model, samples):
     stream = model.stream(smooth=5)
     for chunk in np.split(samples, 8):
         stream.push(chunk)
-    assert sum(map(len, stream._chunks)) < model.length
-    assert len(stream._label) <= 5
+    assert sum(map(len, stream._cutter._signals)) < model.length
+    assert len(stream._running.held[0]) <= 5
 
 
 def test_refusals(model, samples):
@@ -60,5 +61,5 @@ def test_refusals(model, samples):
     assert stream.close().is_empty()
     with pytest.raises(HarnetError, match="closed"):
         stream.push(samples)
-    with pytest.raises(HarnetError, match="no simple ratio"):
-        model.stream(rate=49.9731)
+    with pytest.raises(HarnetError, match="rate must be"):
+        model.stream(rate=0.1)

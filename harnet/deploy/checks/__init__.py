@@ -1,0 +1,1 @@
+"""Comparing new signals with those of training, and naming what differs."""

@@ -1,0 +1,205 @@
+"""Labelling new data part by part, keeping only a few numbers for each window."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from itertools import chain, pairwise
+
+import numpy as np
+import polars as pl
+
+from harnet.data.dataset import Dataset, Notice, Recording
+from harnet.data.windows import Windows, run_edges
+from harnet.deploy.checks.survey import Survey
+from harnet.deploy.intake.cutting import Cutter, asleep, rate_notices, sleep_notice
+from harnet.deploy.intake.sources import Source, class_codes
+from harnet.deploy.pipeline import Pipeline
+from harnet.deploy.predictions import (
+    Answers,
+    Predictions,
+    daily_totals,
+    label_table,
+    merge_bouts,
+    total_times,
+    with_start_times,
+)
+from harnet.deploy.scores import as_model_spells, score_answers
+from harnet.deploy.sketch import Sketch
+from harnet.deploy.smoothing import Smoothing
+from harnet.deploy.wear import NON_WEAR, Wear, key_of
+from harnet.errors import HarnetError
+
+SEGMENTS_BY_LABELS = "The segments were cut where the data's labels change, which a new recording cannot be."
+
+
+@dataclass(frozen=True, eq=False)
+class Classified:
+    """Each is ``[window]``, or ``[window, label]``. ``start`` counts the model's samples within a stretch."""
+
+    stretch: np.ndarray
+    start: np.ndarray
+    length: np.ndarray
+    truth: np.ndarray
+    label: np.ndarray
+    shares: np.ndarray
+
+
+class Labelling:
+    """One pass over a source."""
+
+    def __init__(
+        self, model: Pipeline, source: Source, smoothing: Smoothing, wear: Wear, allowed: float
+    ) -> None:
+        self.model, self.source, self.smoothing, self.wear, self.allowed = (
+            model,
+            source,
+            smoothing,
+            wear,
+            allowed,
+        )
+        self.survey, self.sketch = Survey(model.examiner(source.match.offered)), Sketch(model)
+        #: Each stretch without a gap, with no samples.
+        self.stretches: list[Recording] = []
+        self.classes: list[str] = []
+        self.rates: dict[float, None] = {}
+        self.read: tuple[Notice, ...] = ()
+        self.simulated, self.longest, self.short, self.slept = model.simulated, 0.0, 0, 0
+
+    def run(self, progress: Callable[[float], None]) -> tuple[Predictions, list[Notice]]:
+        """The predictions, and those of their warnings that say why the labels may be wrong."""
+        parts = list(self._classify(progress))
+        if not sum(len(part.label) for part in parts):
+            raise (
+                HarnetError(sleep_notice(self.slept).message)
+                if self.slept
+                else self.model.too_short(self.longest)
+            )
+        return self._conclude(
+            Classified(*map(np.concatenate, zip(*(vars(p).values() for p in parts), strict=True)))
+        )
+
+    def _classify(self, progress: Callable[[float], None]) -> Iterator[Classified]:
+        model, cutter = self.model, None
+        for part, following in pairwise(chain(self.source.parts, [None])):
+            assert part is not None
+            data, spans, places = part.dataset, [], []
+            self.read, self.simulated, self.rates[data.rate] = (
+                data.notices,
+                self.simulated or data.simulated,
+                None,
+            )
+            codes = class_codes(data, self.classes)
+            for number, given in enumerate(data.recordings):
+                recording = replace(given, signal=self.source.match.apply(given.signal))
+                for observer in (self.survey, self.wear, self.sketch):
+                    observer.add(recording, data.rate)
+                if cutter is None or number or not part.continues:
+                    cutter = Cutter(model, data.rate)
+                    self.stretches.append(replace(given, signal=np.empty(0), labels=np.empty(0)))
+                last = not (number == len(data.recordings) - 1 and following and following.continues)
+                span = cutter.push(recording.signal, codes[given.labels], last)
+                self.longest = max(self.longest, cutter.received / data.rate)
+                self.short += last and not cutter.cut_any
+                if span:
+                    spans.append(
+                        replace(self.stretches[-1], signal=span.signal, labels=span.labels, start=given.start)
+                    )
+                    places.append((len(self.stretches) - 1, span.first))
+            if spans:
+                conformed = Dataset(data.name, model.channels, model.rate, tuple(self.classes), tuple(spans))
+                yield self._windows(model.cut(conformed), np.array(places))
+            progress(part.done)
+
+    def _windows(self, windows: Windows, places: np.ndarray) -> Classified:
+        if self.source.bare:
+            awake = ~asleep(windows)
+            windows, self.slept = windows.select(awake), self.slept + int((~awake).sum())
+        stretch, first = places[windows.recording].T
+        length = np.full(len(windows), windows.length) if windows.lengths is None else windows.lengths
+        return Classified(
+            stretch, first + windows.start, length, windows.label, *self.model.classify(windows, self.allowed)
+        )
+
+    def _conclude(self, found: Classified) -> tuple[Predictions, list[Notice]]:
+        model, stretches = self.model, self.stretches
+        labels = (*model.labels, model.free_name(NON_WEAR))
+        start = np.array([stretch.start for stretch in stretches])[found.stretch] + found.start / model.rate
+        seconds = found.length / model.rate
+        breaks = (np.diff(found.stretch) != 0) | (np.diff(found.start) != model.step) | model.segments
+        unbroken = np.append(0, breaks.cumsum())
+        files = np.append(0, np.cumsum([key_of(a) != key_of(b) for a, b in pairwise(stretches)]))[
+            found.stretch
+        ]
+        unworn = np.zeros(len(start), bool)
+        for first, end in pairwise(run_edges(files)):
+            moments = (
+                start[first:end] + seconds[first:end] * (1 if model.trailing else 0.5)
+            ) - 0.5 / model.rate
+            unworn[first:end] = self.wear.unworn(key_of(stretches[found.stretch[first]]), moments)
+        # What the model made of a device on a table must not spread to the minutes beside it.
+        changes = np.append(0, np.diff(unworn).cumsum())
+        smoothed = self.smoothing.whole(found.label, found.shares, unbroken + changes, files + changes)
+        answers = Answers(
+            np.where(unworn, len(labels) - 1, smoothed.label),
+            np.where(unworn, 1.0, smoothed.confidence),
+            None if smoothed.probability is None else np.where(unworn, np.nan, smoothed.probability),
+        )
+
+        clocks = {clock: number for number, clock in enumerate(dict.fromkeys(s.clock for s in stretches))}
+        rows = label_table(start, seconds, labels, answers, **self._origin(found))
+        rows = rows.with_columns(
+            clock=np.array([clocks[stretch.clock] for stretch in stretches])[found.stretch]
+        )
+        bouts = merge_bouts(rows, unbroken, model.trailing)
+        names, true = as_model_spells(self.classes, labels), None
+        scores = confusion = None
+        doubts = [*self.source.match.notices, *self._doubts()]
+        notices = [*model.warnings, *self.read, *doubts, *self._notes(unworn.any(), found)]
+        if (found.truth >= 0).any():
+            plain = np.where(unworn, answers.label, found.label) if self.smoothing.smooths else None
+            scores, confusion, said = score_answers(answers, plain, found.truth, names, labels)
+            notices += said
+            spelt = pl.Series([*names, ""]).gather(found.truth % (len(names) + 1))
+            true = merge_bouts(rows.with_columns(label=spelt), unbroken, model.trailing)
+        predictions = Predictions(
+            with_start_times(rows, list(clocks)),
+            with_start_times(bouts, list(clocks)),
+            total_times(bouts),
+            tuple(notices),
+            self.simulated,
+            daily_totals(bouts, list(clocks)),
+            scores,
+            confusion,
+            self.sketch.timelines(bouts, true),
+            labels,
+            model.description,
+        )
+        return predictions, [notice for notice in doubts if notice.level == "warning"]
+
+    def _origin(self, found: Classified) -> dict[str, pl.Series]:
+        """The columns that say where each window comes from."""
+
+        def pick(values: list[str | None], index: np.ndarray) -> pl.Series:
+            return pl.Series(values, dtype=pl.String).gather(index % len(values))
+
+        columns = {"recording": pick([stretch.name for stretch in self.stretches], found.stretch)}
+        if any(stretch.subject is not None for stretch in self.stretches):
+            columns["subject"] = pick([stretch.subject for stretch in self.stretches], found.stretch)
+        if (found.truth >= 0).any():
+            columns["true_label"] = pick([*self.classes, None], found.truth)
+        return columns
+
+    def _doubts(self) -> list[Notice]:
+        rates = [notice for rate in self.rates for notice in rate_notices(self.model, rate)]
+        return [
+            *self.survey.notices(self.wear.unworn),
+            *rates,
+            *[sleep_notice(self.slept)] * bool(self.slept),
+        ]
+
+    def _notes(self, unworn: bool, found: Classified) -> list[Notice]:
+        notes = [f"Dropped recordings shorter than a window: {self.short:,}."] * bool(self.short)
+        notes += [SEGMENTS_BY_LABELS] * bool(self.model.segments and (np.diff(found.stretch) == 0).any())
+        notes += [f"{NON_WEAR} marks {self.wear.rule}. Deep sleep can pass for it."] * bool(unworn)
+        return [*(Notice(note, "info") for note in notes), *self.wear.notices(), *self.smoothing.notices]

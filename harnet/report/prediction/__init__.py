@@ -1,0 +1,1 @@
+"""The page and the picture of what a model made of new recordings."""
