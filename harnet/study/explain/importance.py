@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -88,7 +88,8 @@ def explain(source: Source, entrant: Entrant, subset: Subset, score: str, shelf:
         return None
     windows, table = source.plan.windows, source.table
     groups = _groups(source, subset)
-    baseline, drops, used, mistakes, examples = [], [], 0, Counter[tuple[int, int]](), {}
+    baseline, drops, used = [], [], 0
+    mistakes: dict[tuple[int, int], list[int]] = defaultdict(list)
     for split, model in sorted(models.items(), key=lambda item: item[0].fold):
         random = np.random.default_rng(derive_seed(source.plan.study.seed, "importance", split.fold))
         rows = _sample(split.test, windows.label, random)
@@ -103,11 +104,10 @@ def explain(source: Source, entrant: Entrant, subset: Subset, score: str, shelf:
         drops.append(scores[0] - scores[1:])
         used += len(rows)
         for at in np.flatnonzero((said[0] != truth) & (said[0] >= 0)):
-            pair = int(truth[at]), int(said[0][at])
-            mistakes[pair] += 1
-            examples.setdefault(pair, rows[at])
-    pairs = [pair for pair, _ in mistakes.most_common(MOST_MISTAKES)]
-    shown, seconds = signals(windows, np.array([examples[pair] for pair in pairs], np.int64))
+            mistakes[int(truth[at]), int(said[0][at])].append(int(rows[at]))
+    pairs = sorted(mistakes, key=lambda pair: -len(mistakes[pair]))[:MOST_MISTAKES]
+    examples = np.array([mistakes[pair][0] for pair in pairs], np.int64)
+    shown, seconds = signals(windows, examples)
     return Explanation(
         classifier=entrant.name,
         units=subset.units,
@@ -118,7 +118,7 @@ def explain(source: Source, entrant: Entrant, subset: Subset, score: str, shelf:
         names=[name for _, name in groups],
         kinds=[kind for kind, _ in groups],
         drop=np.stack(drops, 1),
-        mistakes=np.array([(*pair, windows.subject[examples[pair]]) for pair in pairs], int).reshape(-1, 3),
+        mistakes=np.column_stack([np.array(pairs, np.int64).reshape(-1, 2), windows.subject[examples]]),
         mistaken_signals=shown,
         mistaken_seconds=seconds,
     )

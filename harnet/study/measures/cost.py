@@ -124,7 +124,8 @@ def seconds_a_row(work: Callable[[int], Callable[[], object]], device: torch.dev
     """The warm time for one row, with enough rows in a call. ``work(rows)`` prepares such a call."""
 
     def timed(rows: int) -> float:
-        call, times = work(rows), []
+        call = work(rows)
+        times: list[float] = []
         # The first call may load a kernel, and a short one is easily held up by other work.
         while len(times) < 2 or (len(times) < MOST_CALLS and sum(times[1:]) < ENOUGH_SECONDS):
             started = clock(device)

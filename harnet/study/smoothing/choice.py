@@ -52,7 +52,8 @@ def choose_smoother(
     scores = score_predictions(predicted, np.broadcast_to(labels, predicted.shape), n_classes)
     gains = np.stack([score - score[0] for score in (scores.accuracy, scores.macro_f1)])
     best = int(np.where((gains >= 0).all(0), gains.sum(0), -1).argmax())
-    return _smoother(*learn_chain(labels, sequence, n_classes), *candidates[best - 1]) if best else None
+    transition, prior = learn_chain(labels, sequence, n_classes)
+    return _smoother(transition, prior, *candidates[best - 1]) if best else None
 
 
 def _smoother(transition: np.ndarray, prior: np.ndarray, power: float, floor: float, even: bool) -> Smoother:
