@@ -129,8 +129,12 @@ def train(
     compute: Compute | None = None,
     trainer: Mapping[str, Any] | None = None,
     class_weight: str | None = None,
+    calibrate: bool = True,
 ) -> Model:
-    """Fit one model on all of ``dataset``."""
+    """Fit one model on all of ``dataset``.
+
+    With ``calibrate`` it is also fitted without some people, for ``probability`` and ``smooth="auto"``.
+    """
     from harnet.deploy import training
     from harnet.study.classifier_grid import entrant_of, idle_trainer, with_shared_settings
 
@@ -148,6 +152,7 @@ def train(
         sensors=component("sensors", sensors),
         seed=_plain(seed),
         compute=compute,
+        calibrate=calibrate,
     )
 
 

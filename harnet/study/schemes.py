@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
@@ -258,12 +259,30 @@ class LeaveDatasetOut(LeaveGroupsOut):
 
 
 def overlapping(windows: Windows, rows: np.ndarray) -> np.ndarray:
-    """The windows that share a sample with any of the sorted ``rows``, those included."""
+    """The windows that share a sample with any of ``rows``, those included."""
     if not len(rows) or windows.lengths is not None:  # segments share none
         return rows
-    position = windows.recording * (int(windows.start.max()) + windows.length) + windows.start
-    low = np.searchsorted(position[rows], position - windows.length, side="right")
-    return np.flatnonzero(low < np.searchsorted(position[rows], position + windows.length, side="left"))
+    position = _positions(windows)
+    taken = np.sort(position[rows])
+    low = np.searchsorted(taken, position - windows.length, side="right")
+    return np.flatnonzero(low < np.searchsorted(taken, position + windows.length, side="left"))
+
+
+def _positions(windows: Windows) -> np.ndarray:
+    """Each window's first sample, with the files laid end to end.
+
+    Ready-made windows are recordings of their own, which overlap where their times in one file do.
+    Recordings that merely have one name, and so all start at once, count as different files.
+    """
+    data, twins, files = windows.dataset, Counter[tuple[object, ...]](), []
+    for recording in data.recordings:
+        file = recording.source, recording.name, recording.subject
+        twins[*file, recording.start] += 1
+        files.append(repr((*file, twins[*file, recording.start])))
+    offsets = np.array([round(recording.start * data.rate) for recording in data.recordings], np.int64)
+    start = offsets[windows.recording] + windows.start
+    number = np.unique(files, return_inverse=True)[1][windows.recording]
+    return number * (int(np.ptp(start)) + windows.length) + start
 
 
 def _rows_by(keys: np.ndarray) -> list[np.ndarray]:

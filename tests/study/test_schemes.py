@@ -140,3 +140,22 @@ def test_sensor_combinations_follow_the_channels():
     assert sorted(subset.channels for subset in uneven) == [(0,), (0, 1), (0, 1, 2), (0, 2), (1,), (2,)]
     with pytest.raises(HarnetError, match="Did you mean 'gyro'"):
         harnet.make("sensors", "all", modalities=["gyr"]).subsets(channels)
+
+
+@pytest.mark.parametrize(("name", "settings"), [("blocked", {}), ("loso", {"calibration": 2})])
+def test_ready_made_windows_that_overlap_in_one_file_are_left_out_too(name, settings):
+    starts = np.random.default_rng(0).permutation(40) * 4.0
+    ready = [
+        Recording("file", np.zeros((8, 1), np.float32), np.full(8, start // 80, np.int32), subject, start)
+        for subject in "ab"
+        for start in starts
+    ]
+    for recordings, leaks in ((ready, True), ([replace(r, start=0.0) for r in ready], False)):
+        windows = Windowing(seconds=8).cut(Dataset("t", (CHANNEL,), 1.0, ("x", "y"), tuple(recordings)))
+        for split in harnet.make("cv", name, **settings).splits(windows, 0):
+            train, test = (
+                {(ready[row].subject, ready[row].start + at) for row in rows for at in range(8)}
+                for rows in (split.train(80), split.test)
+            )
+            assert bool(len(split.unused)) == leaks
+            assert not (leaks and train & test)
