@@ -1,10 +1,10 @@
 # Your own recordings. null leaves a matter to the reader; `harnet inspect` shows what it made of them.
 # A column is given by its name or its number from 1; none says that there is no such column.
 _target_: harnet.data.table.read_table
-path: ???  # a file, folder, glob or archive of CSV, TSV, text, Parquet or xlsx
+path: ???  # a file, folder, glob or archive of CSV, text, Parquet, xlsx, ARFF, cwa, bin, gt3x or Edge Impulse JSON
 name: null  # the data set's name in results
 files: null  # globs that choose among the files, such as [acc*.csv, "!*_old.csv"]
-pattern: null  # fields in paths, such as "{subject}/{label}_*.csv"; also {recording}, {unit}, {modality}
+pattern: null  # fields in paths, such as "{subject}/{label}_*.csv"; also {recording}, {unit}, {modality}, {number}
 
 columns: null  # names for all columns, such as [time, wrist_acc_xyz, _, label]; _ skips one
 channels: null  # columns to use, or what each is: {a1: left_wrist_acc_x, ...}
@@ -13,6 +13,7 @@ physical_units: null  # by modality, such as {acc: g, gyro: deg/s}; or a factor,
 subject: null  # a column, or file, folder or sheet
 recording: null  # columns that tell trials apart
 sensor: null  # the column or columns that say which sensor each row is from
+sensor_names: null  # what their codes mean, such as {0: acc, 1: gyro}; or that mapping for each column
 
 label: null  # a column, or file, folder or sheet
 label_names: null  # renames or merges labels, such as {1: walking, 2: running}
@@ -25,6 +26,7 @@ label_clock: null  # what its times are: file, elapsed or samples
 time: null  # a column
 time_unit: null  # of numeric times: s, ms, us, ns, min, h or day
 time_format: null  # of dates, such as "%d/%m/%Y %H:%M:%S%.f"
+timezone: null  # where the recording was made, such as Europe/London, for times that name no zone
 rate: null  # Hz at which the data was sampled; timestamps, if any, must agree within 15%
 resample: null  # Hz to convert the data to
 

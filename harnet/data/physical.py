@@ -34,20 +34,34 @@ SPELLINGS = {
     },
     **{"mrad/s": "mrads", "rpm": "rpm", "uT": "ut microtesla", "nT": "nt", "mT": "mt", "T": "t tesla"},
     **{"gauss": "gauss ga", "mgauss": "mgauss milligauss", "s": "s sec secs second seconds"},
-    **{"ms": "ms msec millis millisecs millisecond milliseconds", "min": "min minutes", "h": "h hours"},
+    **{"ms": "ms msec msecs millis millisecs millisecond milliseconds", "min": "min minutes", "h": "h hours"},
     **{"us": "us usec micros microsecond microseconds", "ns": "ns nsec nanos nanosecond nanoseconds"},
     "other": "au counts count lsb raw ticks nounits localflux local deg degc hpa kpa pa mv v m bpm",
 }
+GARBLE = r"[^ -~]*(?:[^\W -~]|[?\ufffd])(?:1⁄4|[^ -~]|\?)*"
+GARBLED = {"?t": "uT", "?s": "us", "?/s": "deg/s", "?/sec": "deg/s", "m/s?": "m/s^2"}
 UNITS = {spelling: unit for unit, spellings in SPELLINGS.items() for spelling in spellings.split()}
+
+
+def _folded(text: str) -> str:
+    # Â comes before µ, ° and ² in UTF-8 that was once opened as a code page.
+    folded = unicodedata.normalize("NFKC", text.replace("Â", "")).casefold()
+    return folded.replace("μ", "u").replace("°", "deg").strip("([ ])")
+
+
+def is_garbled(text: str) -> bool:
+    """Whether a unit has characters that a wrong encoding made of its µ, ° or ²."""
+    return re.search(GARBLE, _folded(text)) is not None
 
 
 def unit_named(text: str) -> str:
     """The usual spelling of a unit, ``other`` for one that is never converted, or an empty string."""
-    # Â comes before µ, ° and ² in UTF-8 that was once opened as a code page.
-    folded = unicodedata.normalize("NFKC", text.replace("Â", "")).casefold()
-    if folded.strip("([ ])") == "m/s":
+    folded = _folded(text)
+    if folded == "m/s":
         return "other"
-    return UNITS.get(re.sub(r"[^a-z0-9]", "", folded.replace("μ", "u").replace("°", "deg")), "")
+    if is_garbled(text):
+        return GARBLED.get(re.sub(GARBLE, "?", folded), "")
+    return UNITS.get(re.sub(r"[^a-z0-9]", "", folded), "")
 
 
 def is_unit(cell: str) -> bool:

@@ -1,5 +1,7 @@
 """Simulated tables for the reader's tests."""
 
+import re
+
 import numpy as np
 
 GRAVITY = 9.80665
@@ -51,3 +53,13 @@ def assert_in_step(dataset, factors=(1, 1)):
     signal = joined(dataset)[50:-50]
     assert signal[:, 0].std() / factors[0] > 0.6
     np.testing.assert_allclose(signal[:, 0] / factors[0], signal[:, 3] / factors[1], atol=0.01)
+
+
+def advised(message, setting):
+    """The quoted value that a message advises for a setting."""
+    return re.search(rf"data\.{setting}='([^']+)'", str(message))[1]
+
+
+def started(dataset, index=0):
+    recording = dataset.recordings[index]
+    return str(recording.clock.text(recording.start))

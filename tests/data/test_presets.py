@@ -45,6 +45,7 @@ def test_table_yaml_lists_every_setting_with_its_default():
     assert listed | dict.fromkeys(("expected", "trained_on", "default_rate")) == defaults
 
 
+@pytest.mark.slow
 def test_real_puc_rio_by_preset_and_as_a_table(real_data):
     named = preset("puc_rio", real_data / "puc_rio")
     plain = read_table(real_data / "puc_rio", label="class", subject="user", rate=8)
@@ -55,6 +56,7 @@ def test_real_puc_rio_by_preset_and_as_a_table(real_data):
     np.testing.assert_array_equal(channel(named, "right_ankle_acc_y"), channel(plain, "sensor3_acc_y"))
 
 
+@pytest.mark.slow
 def test_real_hapt(real_data):
     dataset = preset("hapt", real_data / "hapt")
     raw = real_data / "hapt/RawData"
@@ -70,6 +72,7 @@ def test_real_hapt(real_data):
     np.testing.assert_array_equal(dataset.recordings[0].labels, codes)
 
 
+@pytest.mark.slow
 def test_real_chest_and_walking(real_data):
     chest = preset("chest", real_data / "chest")
     rows = np.loadtxt(real_data / "chest/3.csv", delimiter=",")
@@ -78,6 +81,30 @@ def test_real_chest_and_walking(real_data):
     walking = preset("walking", real_data / "walking")
     assert (len(walking.subjects), walking.classes) == (22, ("walking",))
     assert "7 backward timestamps" in said(walking)
+
+
+@pytest.mark.slow
+def test_real_spsw_keeps_every_sample(real_data):
+    path = real_data / "spsw/s11/s11_03_sp.csv"
+    rows = np.loadtxt(path, delimiter=",", skiprows=1, usecols=range(7))
+    assert (np.diff(rows[:, 6]) == 0).mean() > 0.05
+    phone = read_table(path)
+    assert (phone.rate, len(phone.recordings)) == (102.4, 1)
+    assert lengths(phone)[0] == pytest.approx(len(rows), abs=3)
+    dataset = preset("spsw", real_data / "spsw/s11")
+    assert (dataset.rate, len(dataset.channels), len(dataset.classes), len(dataset.recordings)) == (
+        100,
+        12,
+        5,
+        10,
+    )
+
+
+@pytest.mark.slow
+def test_real_wisdm2019(real_data):
+    dataset = preset("wisdm2019", real_data / "wisdm2019", files="data_1600_*")
+    assert (dataset.rate, dataset.subjects, dataset.classes[::17]) == (20, ("1600",), ("walking", "folding"))
+    np.testing.assert_allclose(joined(dataset)[0], [7.091625, -0.5916671, 8.195502], rtol=1e-6)
 
 
 def test_hapt_from_a_zip(tmp_path):
@@ -206,8 +233,7 @@ def test_usc_had(tmp_path):
     with pytest.raises(HarnetError, match="not laid out as ward"):
         preset("ward", tmp_path)
     (tmp_path / "Subject12/a1t1.mat").write_bytes(b"MATLAB")
-    with pytest.raises(HarnetError, match=r"Subject12/a1t1\.mat"):
-        preset("usc_had", tmp_path)
+    assert "Subject12/a1t1.mat: skipped: Cannot read" in said(preset("usc_had", tmp_path), "warning")
 
 
 def cells(*items):

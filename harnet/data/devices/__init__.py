@@ -5,18 +5,27 @@ from __future__ import annotations
 from harnet.data.devices import (
     actigraph,
     axivity,
+    edge_impulse,
     empatica,
+    geneactiv,
     phyphox,
     physics_toolbox,
     sensor_logger,
+    sensorlog,
     shimmer,
+    witmotion,
     xsens,
 )
-from harnet.data.devices.export import Export, Glimpse
+from harnet.data.devices.export import Export, Glimpse, NativeFile, Samples
 
-MAKERS = (actigraph, xsens, sensor_logger, physics_toolbox, phyphox, shimmer, empatica, axivity)
+# Axivity is told by its numbers alone, so it is asked last.
+MAKERS = (
+    *(actigraph, geneactiv, xsens, sensor_logger, sensorlog, physics_toolbox, phyphox, shimmer),
+    *(witmotion, empatica, edge_impulse, axivity),
+)
 DEVICES = tuple(maker.DEVICE for maker in MAKERS)
-COMPANIONS = "|".join(device.companions for device in DEVICES if device.companions)
+COMPANIONS = tuple(name for device in DEVICES for name in device.companions)
+SUFFIXES = tuple(suffix for device in DEVICES for suffix in device.suffixes)
 
 
 def recognise(table: Glimpse) -> Export:
@@ -29,3 +38,8 @@ def opening(name: str, lines: list[str]) -> list[str]:
     for device in DEVICES:
         lines = device.opening(name, lines)
     return lines
+
+
+def native(file: NativeFile) -> Samples | None:
+    """The samples of a file in any maker's own format."""
+    return next((samples for device in DEVICES if (samples := device.native(file))), None)

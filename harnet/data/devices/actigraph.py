@@ -1,15 +1,17 @@
-"""ActiGraph: raw exports in g under a banner. Epoch counts are refused."""
+"""ActiGraph: raw exports in g under a banner, and .gt3x files. Epoch counts are refused."""
 
 import re
+from datetime import UTC, datetime
 
-from harnet.data.devices.export import Device, Export, Glimpse, plain_names
+from harnet.data.devices.export import Device, Export, Glimpse, Timing, plain_names
+from harnet.data.devices.gt3x import read_gt3x
 from harnet.errors import HarnetError
 
 
 def _epoch_counts(name: str) -> HarnetError:
     return HarnetError(
         f"{name} holds ActiGraph epoch counts, which are sums over seconds and not raw signals, so "
-        "activities cannot be recognised from it. Export the raw data (.gt3x to CSV) from ActiLife instead."
+        "activities cannot be recognised from it. Give the .gt3x file, or its raw export, instead."
     )
 
 
@@ -31,7 +33,23 @@ def _recognise(table: Glimpse) -> Export | None:
     if "actigraph" not in table.banner.lower():
         return None
     order = re.search(r"date format ([dM])", table.banner)
-    return Export("ActiGraph", {"acc": "g"}, day_first=order[1] == "d" if order else None)
+    day_first = order[1] == "d" if order else None
+    timing = Timing(day_first, start=_start(table.banner, day_first), local=True)
+    return Export("ActiGraph", {"acc": "g"}, timing=timing)
 
 
-DEVICE = Device(_recognise, _opening)
+def _start(banner: str, day_first: bool | None) -> float | None:
+    found = re.search(r"Start Time\W+(\d+):(\d+):(\d+)\W+Start Date\W+(\d+)\W(\d+)\W(\d+)", banner)
+    if not found:
+        return None
+    hour, minute, second, *date = map(int, found.groups())
+    if date[0] < 1000 and day_first is None:
+        return None
+    year, month, day = date if date[0] >= 1000 else date[::-1] if day_first else (date[2], *date[:2])
+    try:
+        return datetime(year + 2000 * (year < 100), month, day, hour, minute, second, tzinfo=UTC).timestamp()
+    except (ValueError, OverflowError):
+        return None
+
+
+DEVICE = Device(_recognise, _opening, native=read_gt3x, suffixes=(".gt3x",))

@@ -1,13 +1,41 @@
-"""Axivity: exports in g and deg/s, which have no header."""
+"""Axivity: .cwa files, and their exports in g and deg/s, which have no header."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
-from harnet.data.devices.export import Device, Export, Glimpse
+from harnet.data.devices.export import Device, Export, Glimpse, NativeFile, Samples, Timing
+from harnet.data.devices.through_actfast import PIECE_BYTES, read_pieces
+
+UNITS = {"acc": "g", "gyro": "deg/s"}
+SECTOR = 512
+RATE_CODE_AT = 36
+
+
+def _native(file: NativeFile) -> Samples | None:
+    if not file.head.startswith(b"MD\xfc") or len(file.head) <= RATE_CODE_AT:
+        return None
+    rate = 3200 / 2 ** (15 - file.head[RATE_CODE_AT] % 16)
+    export = Export("Axivity", UNITS, timing=Timing(rate=rate, local=True))
+    return Samples(export, read_pieces(file, _pieces(file), rate))
+
+
+def _pieces(file: NativeFile) -> Iterator[bytes]:
+    header = file.head[: 4 + int.from_bytes(file.head[2:4], "little")]
+    data, skip = b"", len(header)
+    for block in file.blocks:
+        data, skip = data + block[skip:], 0
+        whole = len(data) // SECTOR * SECTOR
+        for first in range(0, whole, PIECE_BYTES):
+            yield header + data[first : min(whole, first + PIECE_BYTES)]
+        data = data[whole:]
+    if data:
+        file.warn("cut short, so only the samples before that are read.")
 
 
 def _recognise(table: Glimpse) -> Export | None:
     fits = table.names is None and table.width in (4, 7) and _is_axivity(table)
-    return Export("Axivity", {"acc": "g", "gyro": "deg/s"}) if fits else None
+    return Export("Axivity", UNITS, timing=Timing(local=True)) if fits else None
 
 
 def _is_axivity(table: Glimpse) -> bool:
@@ -23,4 +51,4 @@ def _is_axivity(table: Glimpse) -> bool:
     )
 
 
-DEVICE = Device(_recognise)
+DEVICE = Device(_recognise, native=_native, suffixes=(".cwa",))

@@ -2,14 +2,19 @@
 
 import re
 
-from harnet.data.devices.export import Device
+from harnet.data.devices.export import Device, Export, Glimpse, Timing
 
 START_AND_RATE = re.compile(r"(1\d{9}(?:\.\d*)?)(?:[,;\t] ?\1)*\n(\d{1,3}(?:\.0*)?)(?:[,;\t] ?\2)*")
 
 
 def _opening(name: str, lines: list[str]) -> list[str]:
     found = START_AND_RATE.fullmatch("\n".join(lines[:2]))
-    return ["", f"# rate {found[2]} Hz", *lines[2:]] if found else lines
+    return [f"# Empatica since {found[1]}", f"# rate {found[2]} Hz", *lines[2:]] if found else lines
 
 
-DEVICE = Device(opening=_opening)
+def _recognise(table: Glimpse) -> Export | None:
+    found = re.match(r"# Empatica since (\S+)", table.banner)
+    return Export(timing=Timing(start=float(found[1]))) if found else None
+
+
+DEVICE = Device(_recognise, _opening)

@@ -1,6 +1,6 @@
 """Xsens MT and Movella DOT."""
 
-from harnet.data.devices.export import Device, Export, Glimpse, plain_names
+from harnet.data.devices.export import Device, Export, Glimpse, Timing, plain_names
 
 
 def _recognise(table: Glimpse) -> Export | None:
@@ -11,10 +11,10 @@ def _recognise(table: Glimpse) -> Export | None:
     }
     if {"accx", "freeaccx", "gyrx"} & set(names):
         if "//" in table.banner and {"counter", "packetcounter"} & set(names):
-            return Export("Xsens MT", {"acc": "m/s^2", "gyro": "rad/s"}, ticks=ticks)
+            return Export("Xsens MT", {"acc": "m/s^2", "gyro": "rad/s"}, timing=Timing(ticks=ticks))
         if ticks:
-            return Export("Movella DOT", {"acc": "m/s^2", "gyro": "deg/s"}, ticks=ticks)
-    return Export(ticks=ticks) if ticks else None
+            return Export("Movella DOT", {"acc": "m/s^2", "gyro": "deg/s"}, timing=Timing(ticks=ticks))
+    return Export(timing=Timing(ticks=ticks)) if ticks else None
 
 
 DEVICE = Device(_recognise)

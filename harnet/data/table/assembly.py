@@ -10,22 +10,26 @@ from dataclasses import replace
 import numpy as np
 
 from harnet.data import physical
-from harnet.data.dataset import UNLABELLED, Dataset, Recording
+from harnet.data.dataset import Channel, Correction, Dataset, Recording
+from harnet.data.devices.export import UNUSED
 from harnet.data.table.files.raw_table import Table
-from harnet.data.table.files.sources import natural_order
 from harnet.data.table.findings import Findings, some
-from harnet.data.table.meaning.channels import check_signals, note_guess
+from harnet.data.table.meaning.channels import DEFAULT_UNIT, check_signals, make_channel, note_guess
+from harnet.data.table.meaning.classes import number_classes, warn_of_numbered_labels
 from harnet.data.table.meaning.codebook import BLANK
-from harnet.data.table.meaning.columns import SKIPPED, Layout
-from harnet.data.table.meaning.measures import name_channels
+from harnet.data.table.meaning.layout import Layout
+from harnet.data.table.meaning.measures import name_channels, without_dead_channels
 from harnet.data.table.meaning.patterns import PathFacts
-from harnet.data.table.meaning.streams import Books, Stream, read_streams
+from harnet.data.table.meaning.rows import Arrays, Books, RowReader, concatenated
+from harnet.data.table.meaning.streams import Stream
 from harnet.data.table.options import TableOptions, is_off
 from harnet.data.table.time.alignment import align
 from harnet.data.table.time.clocks import read_clocks
 from harnet.data.table.time.joining import Group, join_streams, title
 from harnet.data.table.time.label_table import LabelTable
 from harnet.data.table.time.repair import repair
+from harnet.data.table.time.sampling import keep_stored_samples
+from harnet.data.table.time.zones import tie_to_calendar
 from harnet.errors import HarnetError, unknown_name
 
 
@@ -38,25 +42,47 @@ class Assembly:
         self.books = Books(options)
         self.streams: list[Stream] = []
         self.roles: dict[str, str] = {}
+        self.corrections: dict[Correction, None] = {}
         self.tables = 0
         self._headers: set[str] = set()
         self._absent: dict[str, list[HarnetError]] = {}
-        self._has_numeric_time = self._has_dates = False
+        self._label_origin = ""
+        self._has_numeric_time = self._has_dates = self._is_native = False
 
     def add(self, table: Table, layout: Layout, path: PathFacts, one_of_several: bool = False) -> None:
         """Read a table. ``one_of_several`` sensor files may lack columns that its fellows have."""
-        options, findings = self.options, self.findings
+        rows = self.open(table, layout, one_of_several)
+        self.streams += self.mend(self.clock(self.name(rows, concatenated(rows.chunks()), path), rows))
+        self.describe(table, layout, path)
+
+    def open(self, table: Table, layout: Layout, one_of_several: bool = False) -> RowReader:
+        """The reader of a table's rows, if it has the columns that the settings name."""
         for key, error in layout.absent.items():
             if not (one_of_several and key.startswith(("label", "channels"))):
                 raise error
-            self._absent.setdefault(key, []).append(error)
-        if is_off(options.sensor):  # Then arm.csv and leg.csv are two recordings, not two sensors of one.
-            path = replace(path, identity=f"{path.identity}/{path.site}", site="")
         check_signals(table, layout.signals)
-        self._describe(table, layout, path)
-        streams = read_streams(table, layout, self.books, options.decimal, findings)
-        streams = name_channels(streams, table, layout, path, options, findings)
-        streams = read_clocks(streams, table, layout, options, findings)
+        return RowReader(table, layout, self.books, self.options.decimal, self.findings)
+
+    def name(self, rows: RowReader, arrays: Arrays, path: PathFacts) -> list[Stream]:
+        """The streams in some rows, with their channels and what their file's path says."""
+        export = rows.layout.export
+        if export.device:
+            parts = (part.split() for part in path.identity.split("/"))
+            identity = "/".join(
+                " ".join(word for word in part if word not in export.sensor_words) for part in parts
+            )
+            path = replace(
+                path,
+                identity=identity,
+                site=path.site if export.device == "phone" and path.site else export.device,
+            )
+        if is_off(
+            self.options.sensor
+        ):  # Then arm.csv and leg.csv are two recordings, not two sensors of one.
+            path = replace(path, identity=f"{path.identity}/{path.site}", site="")
+        streams = name_channels(
+            rows.streams(arrays), rows.table, rows.layout, path, self.options, self.findings
+        )
         label = self.books.labels.code(path.fields["label"]) if "label" in path.fields else BLANK
         subject = self.books.subjects.code(path.fields["subject"]) if "subject" in path.fields else BLANK
         for stream in streams:
@@ -66,22 +92,54 @@ class Assembly:
                 stream.subject = subject
             stream.trial += (path.fields["recording"],) if "recording" in path.fields else ()
             stream.identity = (path.identity, str(label))
-            repair(stream, options, findings)
-        self.streams += streams
-        self.tables += 1
+        return self.living(streams)
 
-    def _describe(self, table: Table, layout: Layout, path: PathFacts) -> None:
+    def living(self, streams: list[Stream]) -> list[Stream]:
+        """The streams without their dead channels."""
+        return without_dead_channels(streams, self.options, self.findings)
+
+    def clock(self, streams: list[Stream], rows: RowReader) -> list[Stream]:
+        """The streams with their times in seconds, their rates and their dates."""
+        streams = read_clocks(streams, rows.table, rows.layout, self.options, self.findings)
+        for stream in streams:
+            tie_to_calendar(stream, rows.layout, self.options.timezone, self.findings)
+        return streams
+
+    def mend(self, streams: list[Stream]) -> list[Stream]:
+        """The streams with their damage repaired."""
+        for stream in streams:
+            repair(stream, self.options, self.findings)
+        return streams
+
+    def describe(self, table: Table, layout: Layout, path: PathFacts) -> None:
+        """Record what a table that was read has, and what its columns were taken for."""
+        self.tables += 1
+        for key, error in layout.absent.items():
+            self._absent.setdefault(key, []).append(error)
+        self._is_native = table.export is not None
+        self._label_origin = layout.from_path.get("label", self._label_origin)
+        if layout.export.note:
+            self.findings.note(layout.export.note)
+        if path.other_label:
+            message = (
+                "{label} in data.pattern could also end at another separator. If the classes are wrong, "
+                "spell out what follows it, or give a regular expression such as (?P<label>[a-z]+)_.*"
+            )
+            self.findings.note(message, table.name)
         self._headers.update(table.names or ())
         self._has_dates |= layout.dates is not None
         self._has_numeric_time |= bool(layout.time) and layout.dates is None
         if layout.export.maker:
-            self.findings.note(f"recognised as an export of {layout.export.maker}.", table.name)
+            self.findings.note(
+                f"recognised as {'a file' if table.export else 'an export'} of {layout.export.maker}.",
+                table.name,
+            )
         elif self.options.channels is None and not layout.model_order:
             note_guess(table, layout.signals, self.findings)
         ignored = []
         for column in range(table.width):
             role = "channel" if column in layout.signals else layout.roles.get(column, "ignored")
-            if role != "ignored" or (table.title(column) != SKIPPED and len(table.sample(column))):
+            if role != "ignored" or (table.title(column) != UNUSED and len(table.sample(column))):
                 self.roles.setdefault(table.title(column), role)
                 ignored += [table.title(column)] * (role == "ignored")
         if ignored and self.options.channels is None:
@@ -93,36 +151,68 @@ class Assembly:
     def finish(self, name: str, label_table: Table | None = None) -> Dataset:
         """Join, label and align the streams."""
         options, findings = self.options, self.findings
-        self._refuse_unused_settings()
-        groups, channels = join_streams(self.streams, options.unit, findings)
+        groups, channels = self.join()
         if label_table:
             LabelTable(label_table, options, self.books, findings).apply(groups)
             self.roles[label_table.name] = "label table"
-        rate = self._rate(groups)
+        rate = self.rate(groups)
         shared_files = Counter(title(group) for group in groups)
-        recordings = []
+        recordings, failures = [], []
         for group in groups:
-            subject = None if group[0].subject == BLANK else self.books.subjects.name(group[0].subject)
-            within = ", ".join(filter(None, (subject, *group[0].trial)))
-            shown = f"{title(group)} ({within})" if shared_files[title(group)] > 1 else title(group)
-            recordings += align(group, channels, rate, shown, subject, findings)
+            shown, subject = self.called(group, shared_files[title(group)] > 1)
+            try:
+                recordings += align(group, channels, rate, shown, subject, findings)
+            except HarnetError as error:
+                failures.append((shown, error))
+        findings.skip(failures, len(groups))
         if not recordings:
-            causes = " ".join(notice.message for notice in findings.notices() if notice.level == "warning")
-            raise HarnetError(f"No row of {name} has a value in every channel. Check data.channels. {causes}")
-        columns = self._name_channel_roles()
+            raise self.no_rows(name)
         _warn_of_oddities(recordings, findings)
-        classes, recordings = self._classes(recordings)
-        self.books.labels.report(findings)
-        self.books.subjects.report(findings)
+        return self.dataset(name, channels, rate, recordings, findings)
+
+    def join(self) -> tuple[list[Group], list[Channel]]:
+        """The streams of each recording, and their channels."""
+        self._refuse_unused_settings()
+        return join_streams(self.streams, self.options.unit, self.findings)
+
+    def called(self, group: Group, shares_file: bool) -> tuple[str, str | None]:
+        """A recording's name and its subject."""
+        subject = None if group[0].subject == BLANK else self.books.subjects.name(group[0].subject)
+        within = ", ".join(filter(None, (subject, *group[0].trial)))
+        return f"{title(group)} ({within})" if shares_file else title(group), subject
+
+    def no_rows(self, name: str) -> HarnetError:
+        """The error for files of which nothing is left."""
+        causes = " ".join(notice.message for notice in self.findings.notices() if notice.level == "warning")
+        return HarnetError(f"No row of {name} has a value in every channel. Check data.channels. {causes}")
+
+    def dataset(
+        self,
+        name: str,
+        channels: list[Channel],
+        rate: float,
+        recordings: list[Recording],
+        on_labels: Findings,
+    ) -> Dataset:
+        """The data set of aligned recordings. Remarks on the labels go to ``on_labels``."""
+        classes, recordings = number_classes(recordings, self.books.labels, self.options, on_labels)
+        if not self.options.label_names:
+            warn_of_numbered_labels(classes, self._label_origin, self.options.pattern, on_labels)
+        self.books.labels.report(self.findings)
+        self.books.subjects.report(self.findings)
+        roles, columns = self._roles(channels)
+        corrections = (*self.corrections, *self._corrected(channels))
+        notices = self.findings.notices()
         return Dataset(
             name,
             tuple(channels),
             rate,
             classes,
             tuple(recordings),
-            findings.notices(),
-            roles=self.roles,
+            notices,
+            roles=roles,
             columns=columns,
+            corrections=corrections,
         )
 
     def _refuse_unused_settings(self) -> None:
@@ -138,6 +228,10 @@ class Assembly:
             raise HarnetError(
                 "data.time_format is for a column of dates, and there is none. Check data.time."
             )
+        if options.timezone and all(stream.epoch is None for stream in self.streams):
+            raise HarnetError(
+                "data.timezone is for times with dates, and there are none. Leave it out, or check data.time."
+            )
         if "label" not in self.roles.values() and not options.label_table:
             for key in ("label_names", "unlabelled"):
                 if getattr(options, key):
@@ -151,9 +245,21 @@ class Assembly:
             if modality not in modalities and not (options.channels and modality in physical.STANDARD):
                 raise unknown_name("modality in data.physical_units", modality, sorted(modalities))
 
-    def _rate(self, groups: list[Group]) -> float:
+    def rate(self, groups: list[Group]) -> float:
         """``data.resample``, or else the median of the rates of the recordings' fastest sensors."""
-        stated = self.options.rate
+        options, only = self.options, self.streams[0]
+        stated = options.rate
+        if (
+            self._is_native
+            and len(self.streams) == 1
+            and not (stated or options.resample or options.default_rate)
+        ):
+            nominal = only.rate
+            if not only.long:
+                keep_stored_samples(only)
+            if abs(only.rate / nominal - 1) > 0.001:
+                message = f"set to {nominal:g} Hz, it ran at {only.rate:g} Hz."
+                self.findings.note(f"{message} data.resample={nominal:g} converts it.", only.file)
         if stated and not any(stream.rate == stated for stream in self.streams):
             found = self.streams[0]
             raise HarnetError(
@@ -176,53 +282,34 @@ class Assembly:
             self.findings.note(f"Resampled from {old} Hz to {target:g} Hz, with anti-aliasing.", level=level)
         return target
 
-    def _name_channel_roles(self) -> dict[str, str]:
-        """Say in ``roles`` which channels each column became, and return each channel's header."""
+    def _roles(self, channels: list[Channel]) -> tuple[dict[str, str], dict[str, str]]:
+        """The columns' roles, with the channels that they became, and each channel's header."""
         made: dict[str, dict[str, None]] = {}
         for stream in self.streams:
             for column, channel in zip(stream.titles, stream.channels, strict=True):
-                made.setdefault(column, {})[channel.name] = None
+                if channel in channels:
+                    made.setdefault(column, {})[channel.name] = None
+        roles = dict(self.roles)
+        headers: dict[str, str] = {}
         for column, role in self.roles.items():
             if role == "channel":
-                self.roles[column] = f"channel {some(made[column], 3)}" if column in made else "ignored"
-        headers: dict[str, str] = {}
-        for column in self.roles:
-            for channel in made.get(column, ()) if column in self._headers else ():
-                headers.setdefault(channel, column)
-        return headers
+                roles[column] = f"channel {some(made[column], 3)}" if column in made else "ignored"
+            for name in made.get(column, ()) if column in self._headers else ():
+                headers.setdefault(name, column)
+        return roles, headers
 
-    def _classes(self, recordings: list[Recording]) -> tuple[tuple[str, ...], list[Recording]]:
-        """Number the classes that occur: in the order of ``data.label_names``, then by name."""
-        book, options = self.books.labels, self.options
-        default = BLANK if options.default_label is None else book.code(options.default_label)
-        counts = np.zeros(len(book.spellings) + 1, np.int64)
-        changes = 0
-        for recording in recordings:
-            counts += np.bincount(recording.labels + 1, minlength=len(counts))
-            changes += int(np.count_nonzero(recording.labels[1:] != recording.labels[:-1]))
-        if default != BLANK:
-            counts[default + 1] += counts[0]
-        listed = [book.code(old, 0) for old in options.label_names or ()]
-        used = sorted(np.flatnonzero(counts[1:]).tolist(), key=lambda code: natural_order(book.name(code)))
-        used.sort(key=lambda code: listed.index(code) if code in listed else len(listed))
-        numbers = np.full(len(book.spellings) + 1, UNLABELLED, np.int32)
-        numbers[used] = np.arange(len(used))
-        numbers[BLANK] = numbers[default]
-        if used and counts[0] and default == BLANK:
-            self.findings.note(f"{counts[0]:,} of {counts.sum():,} samples have no label.")
-        if default == BLANK and counts[0] > 10 * counts[1:].sum() > 0 and changes >= counts[1:].sum():
-            self.findings.warn(
-                "Only single rows have a label. If each marks the start of an activity, repeat it on every "
-                "row, or give the starts and ends in a data.label_table."
-            )
-        elif counts.sum() > 200 and (lone := [book.name(code) for code in used if counts[code + 1] == 1]):
-            self.findings.warn(f"Only one sample is labelled {some(lone)}. Is that a slip, or a cut-off row?")
-        if counts.sum() > 50 and changes > 0.3 * counts.sum():
-            self.findings.warn(
-                "The label changes every few samples. Are the rows shuffled, or is data.label wrong?"
-            )
-        classes = tuple(book.name(code) for code in used)
-        return classes, [replace(recording, labels=numbers[recording.labels]) for recording in recordings]
+    def _corrected(self, channels: list[Channel]) -> list[Correction]:
+        found, several = {}, len({channel.unit for channel in channels}) > 1
+        for stream in self.streams:
+            for column, now in zip(stream.titles, stream.channels, strict=True):
+                if (former := stream.formerly.get(column)) and now in channels:
+                    by_device = several and now.unit in ("phone", "watch", "headphone")
+                    site = former.site or ((self.options.unit or DEFAULT_UNIT) if by_device else now.unit)
+                    name = make_channel(site, former.modality, now.axis).name
+                    # Where another channel has that name, the total acceleration made this one linear before.
+                    if name == now.name or all(channel.name != name for channel in channels):
+                        found[now.name] = Correction(now.name, name, former.factor, former.reason)
+        return list(found.values())
 
 
 def _warn_of_oddities(recordings: list[Recording], findings: Findings) -> None:

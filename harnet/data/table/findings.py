@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from enum import Enum
 
 import numpy as np
@@ -13,6 +14,8 @@ from harnet.errors import HarnetError
 from harnet.text import listing
 
 LISTED_PLACES = 12
+ALL_LINES = range(1 << 32)
+FIGURE = re.compile(r"(?<![\w^.])\d[\d,]*(\.\d+)?\b")
 FILLED = "Short runs are interpolated; the recording is cut at those longer than data.max_gap."
 
 
@@ -57,26 +60,49 @@ def quoted(value: object) -> str:
 
 
 class Findings:
-    """Collects notes and damage. With ``strict``, the first damage is an error."""
+    """Collects notes and damage. With ``strict``, the first damage is an error.
+
+    Damage counts only at the lines in ``counted``, so that sections of a file that overlap report it once.
+    """
 
     def __init__(self, strict: bool = False) -> None:
         self.strict = strict
         self.position = "line"
+        self.counted = ALL_LINES
         self._notes: dict[Notice, dict[str, None]] = defaultdict(dict)
+        self._wordings: dict[Notice, dict[str, None]] = defaultdict(dict)
         self._counts: dict[Damage, int] = defaultdict(int)
         self._places: dict[Damage, list[str]] = defaultdict(list)
         self._unlisted: set[Damage] = set()
 
     def note(self, message: str, file: str = "", level: str = "info") -> None:
-        """Say something once, however many files it is true of."""
-        self._notes[Notice(message, level)].update({file: None} if file else {})
+        """Say something once, however many files it is true of and however its figures differ among them."""
+        kind = Notice(FIGURE.sub("0", message), level)
+        self._notes[kind].update({file: None} if file else {})
+        self._wordings[kind][message] = None
 
     def warn(self, message: str, file: str = "") -> None:
         """Note something that may change the results."""
         self.note(message, file, "warning")
 
+    def damaged_file(self, message: str, file: str) -> None:
+        """Note that a whole file or recording is skipped."""
+        if self.strict:
+            raise HarnetError(f"{file} would be {message} To skip it, leave out data.strict=true.")
+        self.warn(message, file)
+
+    def skip(self, failures: Sequence[tuple[str, HarnetError]], total: int) -> None:
+        """Skip the files that failed. Where half of ``total`` did, no odd file is to blame, so raise."""
+        if failures and (self.strict or len(failures) == total or 2 * len(failures) >= max(total, 3)):
+            others = f" {len(failures) - 1:,} more of the {total:,} failed too." * (len(failures) > 1)
+            raise HarnetError(f"{failures[0][1]}{others}") from failures[0][1]
+        for file, error in failures:
+            self.warn(f"skipped: {str(error).removeprefix(f'{file}: ').replace(file, 'it')}", file)
+
     def damage(self, kind: Damage, file: str, lines: np.ndarray, detail: str = "") -> None:
         """Count damage at these lines. ``detail`` describes the first."""
+        if self.counted is not ALL_LINES:
+            lines = lines[(lines >= self.counted.start) & (lines < self.counted.stop)]
         if not len(lines):
             return
         self._counts[kind] += len(lines)
@@ -102,8 +128,9 @@ class Findings:
     def notices(self) -> tuple[Notice, ...]:
         """Damage first, then the notes in the order they were made."""
         damage = [Notice(f"{self._summary(kind)} {kind.value[2]}") for kind in Damage if kind in self._counts]
-        notes = [
-            Notice(f"{some(files, 4)}: {notice.message}" if files else notice.message, notice.level)
-            for notice, files in self._notes.items()
-        ]
+        notes = []
+        for kind, files in self._notes.items():
+            first, *others = self._wordings[kind]
+            message = f"{some(files, 4)}: {first}" if files else first
+            notes.append(Notice(message + " The figures are those of the first." * bool(others), kind.level))
         return (*damage, *notes)

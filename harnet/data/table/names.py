@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from harnet.data.physical import unit_named
+from harnet.data.physical import modality_measured_in, unit_named
 
 
 def _set(text: str) -> frozenset[str]:
@@ -30,7 +30,10 @@ OTHER_SIGNALS = _set(
     "quat quaternion q dq dv euler ori orientation attitude rotation rot angle position pos velocity vel gps "
     "ecg emg eeg eda gsr ppg pressure barometer temperature temp light"
 )
-DERIVED = _set("bias offset std mean var min max jerk norm magnitude accuracy vm svm enmo inc status range")
+DERIVED = _set(
+    "bias offset std mean var min max jerk norm magnitude accuracy vm svm enmo inc status range "
+    "bearing heading"
+)
 # Listed from the trunk outwards, which is the order that units are put in.
 BODY_PARTS = (
     *("head", "ear", "neck", "torso", "trunk", "chest", "sternum", "back", "lumbar", "waist", "belt"),
@@ -39,8 +42,10 @@ BODY_PARTS = (
 )
 SIDES = {"left": "left", "l": "left", "right": "right", "r": "right"}
 SITE_WORDS = frozenset(BODY_PARTS) | _set("left right upper lower")
-SECOND_CHOICE = _set("uncal uncalibrated raw ln")
-NOISE = SECOND_CHOICE | _set("axis cal calibrated wr data value values field rate total reading of in along")
+SECOND_CHOICE = {"uncal": 2, "uncalibrated": 2, "raw": 2, "ln": 1}  # ln: low noise, but a narrow range
+NOISE = frozenset(SECOND_CHOICE) | _set(
+    "axis cal calibrated wr data value values list field rate total reading of in along"
+)
 ROLES = {
     "label": _set(
         "label labels activity activities class classes action gesture exercise posture annotation target gt "
@@ -88,13 +93,16 @@ SUFFIXED = re.compile(
 
 @dataclass(frozen=True)
 class Signal:
-    """What a name says about a channel. Each field is empty where it says nothing."""
+    """What a name says about a channel. Each field is empty where it says nothing.
+
+    Of two columns for one channel, the one with the lower ``rank`` is taken.
+    """
 
     site: str = ""
     modality: str = ""
     axis: str = ""
     unit: str = ""
-    second_choice: bool = False
+    rank: int = 0
 
 
 def _segments(token: str) -> list[str] | None:
@@ -181,6 +189,8 @@ def signal_named(name: str) -> Signal:
     bare, unit = split_unit(name)
     found = words(bare)
     modality = modality_in(found)
+    if modality in ("rotation", "rot") and modality_measured_in(unit) == "gyro":
+        modality = "gyro"
     axes = [word for word in found if word in AXES] or [w for w in found if modality and w in DIRECTIONS]
     axis = axes[-1] if len(set(axes)) == 1 else ""
     spoken = NOISE.union(LINEAR, OTHER_SIGNALS, *MODALITIES.values(), {axis, "with", "without", "including"})
@@ -194,7 +204,7 @@ def signal_named(name: str) -> Signal:
             rest.remove(beside[0])
     if DERIVED & set(found) or len(set(axes)) > 1:
         modality = "other"
-    return Signal(_site(rest), modality, axis, unit, bool(SECOND_CHOICE & set(found)))
+    return Signal(_site(rest), modality, axis, unit, sum(SECOND_CHOICE.get(word, 0) for word in found))
 
 
 @lru_cache(maxsize=1 << 14)

@@ -7,8 +7,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
+from zoneinfo import available_timezones
 
 from harnet.data.dataset import Channel
+from harnet.data.wall_clock import zone_named
 from harnet.errors import HarnetError, check_choice, check_number, unknown_name
 
 Column = str | int
@@ -41,9 +43,11 @@ class TableOptions:
     subject: Column | None = None
     recording: Sequence[Column] | None = None
     sensor: Column | Sequence[Column] | None = None
+    sensor_names: Mapping[Any, Any] | None = None
     time: Column | None = None
     time_unit: str | None = None
     time_format: str | None = None
+    timezone: str | None = None
     rate: float | None = None
     resample: float | None = None
     channels: Sequence[Column] | Mapping[Any, Any] | None = None
@@ -83,7 +87,7 @@ class TableOptions:
         for key in ("label", "subject", "time", "sheet"):
             if not isinstance(value := getattr(self, key), str | int | None) or value is True:
                 raise HarnetError(f"data.{key} must be one name or number, not {value!r}.")
-        for key in ("physical_units", "label_names"):
+        for key in ("physical_units", "label_names", "sensor_names"):
             if not isinstance(value := getattr(self, key), Mapping | None):
                 raise HarnetError(f"data.{key} must be a mapping such as {{key:value}}, not {value!r}.")
         if self.channels is not None and not isinstance(self.channels, Mapping):
@@ -106,6 +110,13 @@ class TableOptions:
         if self.time_unit is not None:
             self.time_unit = str(self.time_unit).replace("µ", "u").replace("μ", "u")
             check_choice("data.time_unit", self.time_unit, SECONDS)
+        if self.timezone is not None:
+            hours = isinstance(self.timezone, int) and abs(self.timezone) < 15  # As +1 is parsed.
+            self.timezone = f"{self.timezone:+}" if hours else str(self.timezone)
+            if zone_named(self.timezone) is None:
+                raise unknown_name(
+                    "data.timezone", self.timezone, ["UTC", "+01:00", *sorted(available_timezones())]
+                )
         if self.label_clock is not None:
             check_choice("data.label_clock", self.label_clock, ("file", "elapsed", "samples"))
         if self.decimal is not None:

@@ -2,42 +2,31 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import asdict, replace
-from pathlib import Path, PurePosixPath
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing
+from dataclasses import asdict
 from typing import Any
 
+from harnet import forks
 from harnet.data.cache import cached_dataset
-from harnet.data.dataset import Channel, Dataset, Part
+from harnet.data.dataset import Channel, Correction, Dataset, Part
+from harnet.data.devices import Export
+from harnet.data.overlap import link_overlaps
 from harnet.data.table.assembly import Assembly
-from harnet.data.table.files.formats import SUFFIXES, Opener, open_tables
-from harnet.data.table.files.raw_table import NoSignals, Table
-from harnet.data.table.files.sources import (
-    ARCHIVE,
-    PathLike,
-    Source,
-    file_source,
-    files_on_disk,
-    matching,
-    unpacked,
-)
-from harnet.data.table.findings import Findings, some
-from harnet.data.table.meaning.channels import INERTIAL
-from harnet.data.table.meaning.columns import Layout, find_layout
-from harnet.data.table.meaning.patterns import (
-    NUMBERED_SUBJECT,
-    PathFacts,
-    PathPattern,
-    describe,
-    without_suffix,
-)
-from harnet.data.table.options import Column, TableOptions, as_list
+from harnet.data.table.files.formats import SHEET_SUFFIXES, SUFFIXES, TEXT_SUFFIXES, open_tables
+from harnet.data.table.files.raw_table import NoSignals
+from harnet.data.table.files.sources import PathLike, Source
+from harnet.data.table.findings import Findings
+from harnet.data.table.meaning.patterns import PathFacts
+from harnet.data.table.options import Column, TableOptions
+from harnet.data.table.parts import long_parts, read_ahead
+from harnet.data.table.selection import Format, Selection
 from harnet.errors import HarnetError
 
-Format = Callable[[Source, TableOptions, Findings], list[Opener]]
+TABLE_SUFFIXES = (*SUFFIXES, "")
 
 
+@forks.uses_polars
 def read_table(
     path: PathLike | Sequence[PathLike],
     *,
@@ -52,7 +41,7 @@ def read_table(
     default_rate: float | None = None,
     **settings: Any,
 ) -> Dataset:
-    """Read delimited text, Parquet files or workbooks. Whatever is left at ``None`` is found from the files.
+    """Read text tables, Parquet, workbooks or devices' files. What is left at ``None`` is found from them.
 
     Args:
         path: A file, folder, glob or archive, or several.
@@ -76,12 +65,22 @@ def read_table(
     }
     of_model = {"expected": expected, "trained_on": trained_on, "default_rate": default_rate}
     options = TableOptions.of({**main, **of_model, **settings})
-    return read_files(path, options, "table", SUFFIXES, open_tables)
+    return read_files(path, options, "table", TABLE_SUFFIXES, open_tables)
 
 
 def read_parts(path: PathLike | Sequence[PathLike], **settings: Any) -> Iterator[Part]:
-    """What ``read_table`` gives, part by part."""
-    yield Part(read_table(path, **settings))
+    """The samples that ``read_table`` gives, in parts of bounded size.
+
+    Small files come as one part, and so do sensors in separate files or rows, which are aligned all at once.
+    """
+    if "polars" in forks.inherited:  # Its threads did not survive the fork, so another process reads.
+        yield Part(read_table(path, **settings))
+        return
+    selection = Selection(path, TableOptions.of(settings), TABLE_SUFFIXES, open_tables)
+    parts = read_ahead(long_parts(selection))
+    with closing(parts):
+        yield next(parts, None) or Part(read_table(path, **settings))
+        yield from parts
 
 
 def read_files(
@@ -96,154 +95,61 @@ def read_files(
 
     ``kind`` names the opener in the cache. Files with ``first`` in their names are opened before the others.
     """
-    pattern = PathPattern(options.pattern)
-    for role in ("label", "subject"):
-        if (
-            pattern.expression
-            and role in pattern.expression.groupindex
-            and getattr(options, role) is not None
-        ):
-            raise HarnetError(
-                f"data.{role} and the {{{role}}} in data.pattern both give the {role}. Keep one."
-            )
-    files = files_on_disk(path, suffixes)
-    entries = [str(entry) for entry in as_list(path)]
-    label_file = _label_file_on_disk(options.label_table, entries[0])
-    name = options.name or _default_name(entries[0])
+    selection = Selection(path, options, suffixes, opener)
 
     def read() -> Dataset:
         findings = Findings(options.strict)
         assembly = Assembly(options, findings)
-        with unpacked(files, suffixes, findings) as sources:
-            labels = _label_source(options.label_table, sources, label_file)
-            chosen = [source for source in sources if not labels or source.location != labels.location]
-            # A file that was asked for by name is read whatever it is called.
-            if options.files and not (len(chosen) == 1 and chosen[0].path and Path(entries[0]).is_file()):
-                chosen = matching(chosen, options.files)
-            if not chosen:
-                wanted = (
-                    f"matches data.files={some(options.files)}"
-                    if options.files
-                    else f"ends in {some(suffixes, 20)}"
-                )
-                found = f" It has {some(source.name for source in sources)}." if sources else ""
-                raise HarnetError(f"No file in data.path={some(entries)} {wanted}.{found}")
-            chosen.sort(key=lambda source: first not in source.name)
-            _add_tables(assembly, _fitting(chosen, pattern, options, findings), opener)
-            plain = TableOptions(columns=options.label_columns)
-            return assembly.finish(name, open_tables(labels, plain, findings)[0]() if labels else None)
+        with selection.sources(findings) as sources:
+            sources.sort(key=lambda source: first not in source[0].name)
+            _add_tables(assembly, selection, sources)
+            dataset = assembly.finish(selection.name, selection.label_table(findings))
+        return link_overlaps(dataset)
 
-    paths = [source.path for source in (*files, label_file) if source and source.path]
-    return cached_dataset(paths, {**asdict(options), "name": name, "path": entries, "kind": kind}, read)
+    settings = {**asdict(options), "name": selection.name, "path": selection.entries, "kind": kind}
+    return cached_dataset(selection.paths, settings, read)
 
 
-def _default_name(path: str) -> str:
-    fixed = Path(path) if Path(path).exists() else Path(re.split(r"[^/\\]*[*?\[]", path)[0])
-    name = fixed.expanduser().resolve().name
-    return (name if fixed.is_dir() else without_suffix(ARCHIVE.sub(".zip", name))) or "table"
-
-
-def _label_file_on_disk(label_table: str | None, data_path: str) -> Source | None:
-    """The label table inside ``data.path``, beside it, or else where its own path leads."""
-    if label_table is None:
-        return None
-    data = Path(data_path).expanduser()
-    places = (
-        data / label_table if data.is_dir() else data.parent / label_table,
-        Path(label_table).expanduser(),
-    )
-    return next((file_source(place) for place in places if place.is_file()), None)
-
-
-def _label_source(
-    label_table: str | None, sources: Sequence[Source], on_disk: Source | None
-) -> Source | None:
-    if label_table is None:
-        return None
-    inside = matching(sources, [label_table])
-    if on_disk and (len(inside) != 1 or any(source.location == on_disk.location for source in sources)):
-        return on_disk
-    if len(inside) != 1:
-        found = f"It could be {some(source.name for source in inside)}" if inside else "There is no such file"
-        raise HarnetError(f"Cannot find data.label_table={label_table}. {found}.")
-    return inside[0]
-
-
-def _fitting(
-    sources: Sequence[Source], pattern: PathPattern, options: TableOptions, findings: Findings
-) -> list[tuple[Source, PathFacts]]:
-    """The sources that fit the pattern, with what their paths say."""
-    described = [(source, pattern.facts(source.name, source.location)) for source in sources]
-    fitting = [(source, facts) for source, facts in described if facts]
-    if not fitting:
-        raise HarnetError(
-            f"data.pattern={options.pattern} fits none of {some(source.name for source in sources)}."
-        )
-    for source, facts in described:
-        if facts is None:
-            findings.warn("skipped, because the name does not fit data.pattern.", source.name)
-    return fitting
-
-
-def _add_tables(assembly: Assembly, sources: Sequence[tuple[Source, PathFacts]], opener: Format) -> None:
+def _add_tables(
+    assembly: Assembly, selection: Selection, sources: Sequence[tuple[Source, PathFacts]]
+) -> None:
     """Read the tables of inertial signals, or the other tables of signals if there are none of those."""
-    options, findings = assembly.options, assembly.findings
-    numbered = sum(bool(NUMBERED_SUBJECT.search(source.name)) for source, _ in sources) > 1
-    refusals: list[NoSignals] = []
-
-    def tables(
-        chosen: Sequence[tuple[Source, PathFacts]],
-    ) -> Iterator[tuple[Table, Layout, PathFacts]]:
-        for source, facts in chosen:
-            for open_table in opener(source, options, findings):
-                try:
-                    table = open_table()
-                    layout = find_layout(table, options, findings)
-                except NoSignals as refusal:
-                    refusals.append(refusal)
+    findings = assembly.findings
+    for choosy in (not assembly.options.channels, False):
+        failures: list[tuple[str, HarnetError]] = []
+        unmeant: list[tuple[Source, HarnetError]] = []
+        others: list[tuple[str, Export]] = []
+        for source, facts in sources:
+            for opened in selection.tables(source, facts, findings):
+                if isinstance(opened, NoSignals):
+                    unmeant.append((source, opened))
+                elif isinstance(opened, HarnetError):
+                    failures.append((source.name, opened))
+                elif choosy and not opened.is_first_choice:
+                    others.append((opened.table.name, opened.layout.export))
                 else:
-                    yield table, layout, _with_table(facts, source, table, layout, numbered, options)
-
-    others = []
-    for table, layout, facts in tables(sources):
-        bare = not any(signal.modality for signal in layout.signals.values())
-        foreign = bare and facts.modality not in ("", *INERTIAL)
-        if options.channels or (layout.inertial and not foreign and not facts.second_choice):
-            assembly.add(table, layout, facts, len(sources) > 1 and bool(facts.modality or facts.site))
-        else:
-            others.append(table.name)
-    if not assembly.tables:
-        refusals.clear()
-        for table, layout, facts in tables(sources) if others else tables(sources[:1]):
-            assembly.add(table, layout, facts)
-        others = []
+                    several = len(sources) > 1 and bool(opened.facts.modality or opened.facts.site)
+                    try:
+                        assembly.add(opened.table, opened.layout, opened.facts, several)
+                    except HarnetError as error:
+                        failures.append((opened.table.name, error))
+            # With half the files failing, reading the rest could not change the outcome.
+            if len(failures) > 1 and 2 * len(failures) >= len(sources):
+                break
+        if assembly.tables or failures or not others:
+            break
+    findings.skip(failures, len(failures) + assembly.tables)
     if not assembly.tables:
         raise HarnetError(
-            str(refusals[0]) + (" Nor could the other files be used." if len(sources) > 1 else "")
+            str(unmeant[0][1]) + (" Nor could the other files be used." if len(sources) > 1 else "")
         )
-    for name in others:
-        findings.warn("skipped, because no calibrated inertial channel was found there.", name)
-    if refusals:
-        reasons = some((str(refusal).split(". ")[0].rstrip(".") for refusal in refusals), 4)
-        findings.warn(f"Skipped {len(refusals):,} of the files: {reasons}.")
-
-
-def _with_table(
-    facts: PathFacts, source: Source, table: Table, layout: Layout, numbered: bool, options: TableOptions
-) -> PathFacts:
-    """Add the fields that depend on the table: its sheet, and the path where no column has the role."""
-    location = PurePosixPath(source.location)
-    parts = {"file": without_suffix(location.name), "folder": location.parent.name, "sheet": table.sheet}
-    if "sheet" in layout.from_path.values() and not table.sheet:
-        raise HarnetError(
-            f"{table.name} is not a workbook, so it has no sheet to take a label or subject from."
-        )
-    fields = facts.fields | {role: parts[part] for role, part in layout.from_path.items()}
-    numbers = NUMBERED_SUBJECT.findall(source.name)
-    if numbered and numbers and options.subject is None and not layout.columns("subject"):
-        fields.setdefault("subject", numbers[-1])
-    if table.name == source.name:
-        return replace(facts, fields=fields)
-    sheet = describe(table.name.removeprefix(source.name + "/"), fields)
-    modality, site = sheet.modality or facts.modality, sheet.site or facts.site
-    return PathFacts(fields, f"{facts.identity}/{sheet.identity}", modality, site)
+    for name, export in others:
+        message = "skipped, because no calibrated inertial channel was found there."
+        findings.note(message, name, "info" if export.maker else "warning")
+        if export.left_out:
+            assembly.corrections[Correction("", export.left_out, 1.0, export.correction)] = None
+    for source, refusal in unmeant:
+        reason = str(refusal).split(". ")[0].rstrip(".").replace(source.name, "it")
+        # Empty files, and those whose names promise no table, come with many exports.
+        expected = not source.size or not source.name.lower().endswith(TEXT_SUFFIXES + SHEET_SUFFIXES)
+        findings.note(f"skipped: {reason}.", source.name, "info" if expected else "warning")

@@ -69,6 +69,10 @@ SAVED = {
     ),
     "note over lines": CLEAN.replace("\n", ",\n").replace(",\n", ",note\n", 1).replace(",\n", ',"a\nb"\n', 2),
     "stray quote": CLEAN.replace("\n", ",\n").replace(",\n", ",note\n", 1).replace(",\n", ',5" step\n', 1),
+    "arff": "% simulated\n@relation walks\n"
+    + "".join(f"@attribute '{name}' numeric\n" for name in HEADER.split(","))
+    + "\n@DATA\n"
+    + BODY.replace("café break", "'café break'"),
     "gzip": gzip.compress(CLEAN.encode()),
     "bzip2": bz2.compress(CLEAN.encode()),
     "xz": lzma.compress(CLEAN.encode()),

@@ -241,3 +241,60 @@ def test_arrays_of_ready_windows():
     )
     assert names(dataset) == ["hip_gyro_x", "hip_gyro_y"]
     np.testing.assert_allclose(joined(dataset), SIGNAL[:, :2], rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("garbled", "unit"),
+    [
+        ("ʯt", "uT"),
+        ("?T", "uT"),
+        ("Î¼T", "uT"),
+        ("\ufffdT", "uT"),
+        ("¡ã/s", "deg/s"),
+        ("m/s?", "m/s^2"),
+        ("?g", ""),
+        ("m·s⁻²", "m/s^2"),
+    ],
+)
+def test_garbled_units(garbled, unit):
+    assert signal_named(f"x ({garbled})").unit == unit
+
+
+@pytest.mark.parametrize(
+    ("header", "factor", "former"),
+    [
+        ("t,x,y,z(deg/s)", np.pi / 180, {"gyro_x": ("acc_x", 180 / np.pi), "gyro_y": ("acc_y", 180 / np.pi)}),
+        ("t,mx(ʯt),my(ʯt),mz(ʯt)", 1, {f"mag_{axis}": (f"mag_{axis}", 1e6) for axis in "xyz"}),
+    ],
+)
+def test_units_that_were_misread_come_with_corrections(tmp_path, header, factor, former):
+    dataset = read_table(write(tmp_path / "a.csv", header, timed()))
+    np.testing.assert_allclose(joined(dataset), SIGNAL[:200, :3] * factor, rtol=1e-6)
+    assert {c.channel: (c.former, pytest.approx(c.factor)) for c in dataset.corrections} == former
+
+
+def test_a_sensor_of_unfamiliar_name_is_told_by_its_unit(tmp_path):
+    header = "t,ax,ay,az," + ",".join(f"Drehrate {axis} (rad/s)" for axis in "xyz")
+    assert names(read_table(write(tmp_path / "a.csv", header, timed(width=6)))) == ACC + GYRO
+
+
+def test_numeric_sensor_codes(tmp_path):
+    header = "t,x,y,z,Sensor Type,Sensor ID"
+    rows = [[*row, kind, site] for site in (2, 3) for kind in (0, 1) for row in timed(100)]
+    with pytest.raises(HarnetError, match=r"data\.sensor_names"):
+        read_table(write(tmp_path / "a.csv", header, rows))
+    assert names(read_table(tmp_path / "a.csv", sensor_names={0: "acc", 1: "gyro"})) == ACC + GYRO
+    expected = [f"{site}_{name}" for site in ("waist", "wrist") for name in ACC + GYRO]
+    meanings = {"Sensor Type": {0: "acc", 1: "gyro"}, "Sensor ID": {2: "waist", 3: "wrist"}}
+    assert names(read_table(tmp_path / "a.csv", sensor=list(meanings), sensor_names=meanings)) == expected
+    above = "% Accelerometer = 0\n% Gyroscope = 1\n% aa:bb; 2; WAIST; tag\n% cc:dd; 3; WRIST; tag\n"
+    dataset = read_table(write(tmp_path / "b.csv", header, rows, above=above))
+    assert names(dataset) == expected
+
+
+def test_labels_and_subjects_given_as_bytes():
+    frame = pl.DataFrame(SIGNAL[:, :3], schema=ACC).with_columns(
+        label=pl.lit(b"walk"), user=pl.lit("zoë".encode())
+    )
+    dataset = from_frame(frame, rate=50)
+    assert (dataset.classes, dataset.subjects) == (("walk",), ("zoë",))

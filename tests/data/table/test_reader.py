@@ -1,5 +1,6 @@
 """Recordings spread over files: labels in paths and tables, and sensors at their own rates."""
 
+import re
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -7,7 +8,7 @@ import pytest
 
 from harnet.data.table.reader import read_table
 from harnet.errors import HarnetError
-from tests.data.tables import assert_in_step, labels, lengths, names, said, timed, wave, write
+from tests.data.tables import advised, assert_in_step, labels, lengths, names, said, timed, wave, write
 
 
 @pytest.mark.parametrize(
@@ -40,12 +41,106 @@ def test_numbered_subjects_and_files_at_other_rates(tmp_path):
     assert "subject10.csv repeats subject1.csv" in said(dataset, "warning")
 
 
-def test_files_with_other_channels_are_refused(tmp_path):
+def test_the_odd_file_with_other_channels_gives_way(tmp_path):
     write(tmp_path / "a.csv", "t,ax,ay,az,gx,gy,gz", timed(width=6))
-    write(tmp_path / "b.csv", "t,ax,ay,az", timed())
-    with pytest.raises(HarnetError, match=r"b\.csv lacks gyro_x"):
+    write(tmp_path / "b.csv", "t,ax,ay,az", timed(100))
+    dataset = read_table(tmp_path)
+    assert (lengths(dataset), len(dataset.channels)) == ([200], 6)
+    assert "b.csv: skipped, because gyro_x" in said(dataset, "warning")
+    assert lengths(read_table(tmp_path, channels=["ax", "ay", "az"])) == [200, 100]
+    with pytest.raises(HarnetError, match=r"b\.csv would be skipped"):
+        read_table(tmp_path, strict=True)
+    write(tmp_path / "c.csv", "t,ax,ay,az", timed(50))
+    dataset = read_table(tmp_path)
+    assert (lengths(dataset), list(dataset.columns.values())) == ([200, 100, 50], ["ax", "ay", "az"])
+    assert "a.csv: gyro_x, gyro_y, gyro_z left out" in said(dataset, "warning")
+
+
+def test_sensor_files_that_cannot_be_paired_are_refused_with_a_pattern_that_works(tmp_path):
+    for trial in "12":
+        write(tmp_path / f"{trial}_left.csv", "t,ax,ay,az", timed())
+        write(tmp_path / f"{trial}_other.csv", "t,gx,gy,gz", timed())
+    with pytest.raises(HarnetError, match="lacks") as refusal:
         read_table(tmp_path)
-    assert lengths(read_table(tmp_path, channels=["ax", "ay", "az"])) == [200, 200]
+    dataset = read_table(tmp_path, pattern=advised(refusal.value, "pattern"))
+    assert (lengths(dataset), len(dataset.channels)) == ([200, 200], 6)
+
+
+LFS = b"version https://git-lfs.github.com/spec/v1\noid sha256:00\nsize 12345\n"
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "cause"),
+    [
+        ("c.csv", LFS, "Git LFS pointer"),
+        ("c.zip", LFS, "Git LFS pointer"),
+        ("c.zip", b"PK\x03\x04", "Cannot read"),
+        ("c.csv", b"t,x,y,z\n" + b"5,1,2,3\n" * 9, "no usable times"),
+        ("c.cwa", b"MD\xfc\x03" + bytes(1020), "no samples"),
+    ],
+)
+def test_one_bad_file_is_skipped_and_named(tmp_path, name, content, cause):
+    (tmp_path / name).write_bytes(content)
+    with pytest.raises(HarnetError, match=cause):
+        read_table(tmp_path)
+    write(tmp_path / "a.csv", "t,x,y,z", timed())
+    dataset = read_table(tmp_path)
+    assert lengths(dataset) == [200]
+    assert re.search(f"{name}: skipped.*{cause}", said(dataset, "warning"))
+    with pytest.raises(HarnetError, match=cause):
+        read_table(tmp_path, strict=True)
+    (tmp_path / f"d{name}").write_bytes(content)
+    with pytest.raises(HarnetError, match=cause):
+        read_table(tmp_path)
+
+
+def test_a_notice_that_holds_for_many_files_is_given_once(tmp_path):
+    for index in range(8):
+        write(tmp_path / f"walk{index}", "t,x,y,z", timed(100 + index, rate=49.3 + index / 20))
+        write(tmp_path / f"notes{index}.txt", "", [["slow"], ["fast"]])
+    dataset = read_table(tmp_path)
+    assert len(dataset.recordings) == 8
+    assert [said(dataset).count(words) for words in ("evened out", "no columns of numbers")] == [1, 1]
+
+
+@pytest.mark.parametrize(
+    ("pattern", "classes"),
+    [
+        ("{subject}-{label}-*.csv", ("arm_curl", "row")),
+        ("{subject}-{label}-{recording}", ("arm_curl", "row")),
+    ],
+)
+def test_a_label_ends_at_its_separator(tmp_path, pattern, classes):
+    for name in ("A-arm_curl-heavy2-rpe8", "A-row-light", "B-row-heavy-rpe6"):
+        write(tmp_path / f"{name}.csv", "t,x,y,z", timed(40))
+    dataset = read_table(tmp_path, pattern=pattern)
+    assert (dataset.classes, dataset.subjects) == (classes, ("A", "B"))
+    assert "could also end at another separator" in said(dataset)
+
+
+@pytest.mark.parametrize(
+    ("path", "settings"),
+    [
+        ("{}/sub_{}", {"label": "folder"}),
+        ("sub-0{1}/{0}", {"label": "file"}),
+        ("{}/sub_{}", {"pattern": "{label}/*"}),
+    ],
+)
+def test_labels_that_differ_by_a_number_draw_a_pattern_that_works(tmp_path, path, settings):
+    for trial in ("walk_1", "walk_17", "sit-down-2", "sit-down-9", "run"):
+        for person in (1, 2):
+            write(tmp_path / f"{path.format(trial, person)}.csv", "t,x,y,z", timed(40))
+    dataset = read_table(tmp_path, **settings)
+    assert (len(dataset.classes), len(dataset.subjects)) == (5, 2)
+    mended = read_table(tmp_path, pattern=advised(said(dataset, "warning"), "pattern"))
+    assert (mended.classes, mended.subjects) == (("run", "sit-down", "walk"), dataset.subjects)
+    assert (len(mended.recordings), said(mended, "warning")) == (10, "")
+
+
+def test_labels_that_are_only_numbered_draw_no_notice(tmp_path):
+    for name in ("a01", "a02", "a03"):
+        write(tmp_path / f"{name}.csv", "t,x,y,z", timed(40))
+    assert not said(read_table(tmp_path, label="file"), "warning")
 
 
 def test_sensor_files_are_aligned_and_share_gaps_and_labels(tmp_path):

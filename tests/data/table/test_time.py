@@ -213,3 +213,68 @@ def test_resampling_does_not_alias(read):
 def test_a_gap_too_long_to_fill_is_refused(read):
     with pytest.raises(HarnetError, match=r"data\.max_gap"):
         read(timed() + timed(start=1e7), max_gap=1e9)
+
+
+@pytest.mark.parametrize(
+    "stamp",
+    [
+        lambda row: 10 * (row - (row % 10 == 1)),
+        lambda row: 10 * (row - (row == 200)),
+        lambda row: 10 * (row + (row == 200)),
+        lambda row: row * 10 // 16 * 16,
+        lambda row: row // 20 * 200 + row % 20,
+        lambda row: 10 * max(row, 230 * (row > 200)),
+    ],
+)
+def test_samples_that_share_a_stamp_are_all_kept(read, stamp):
+    rows = np.sin(np.arange(1200)[:, None] * [0.05, 0.11, 0.23]) + np.tile(SIGNAL[:, :3], (3, 1)) / 300
+    dataset = read([[1.7e12 + stamp(index), *row] for index, row in enumerate(rows)])
+    assert (dataset.rate, len(dataset.recordings), said(dataset, "warning")) == (100, 1, "")
+    np.testing.assert_allclose(joined(dataset), rows, atol=1e-6)
+
+
+def test_a_lost_burst_is_a_gap(read):
+    rows = [[index // 10 * 200 + index % 10, *row[1:]] for index, row in enumerate(timed(400))]
+    assert lengths(read(rows[:200] + rows[220:], "time_ms,x,y,z")) == [200, 180]
+
+
+def test_rows_that_repeat_the_last_reading_do_not_inflate_the_rate(read):
+    rows = [[row / 60, *SIGNAL[row // 2, :3], *SIGNAL[(row + 1) // 2, 3:6]] for row in range(790)]
+    dataset = read(rows, "time,ax,ay,az,gx,gy,gz")
+    assert dataset.rate == 30
+    dataset = read([row[:4] for row in rows])
+    np.testing.assert_allclose(joined(dataset), SIGNAL[:395, :3], atol=1e-6)
+    assert "repeat the last reading" in said(read([row[:4] for row in rows], rate=60), "warning")
+
+
+def test_a_coarse_sensor_at_rest_keeps_its_rate(read):
+    dataset = read([[row[0], *np.rint(np.array(row[1:]) / 10 + 20)] for row in timed(400)])
+    assert (dataset.rate, lengths(dataset)) == (50, [400])
+
+
+def test_runs_of_zeros_are_a_gap(read):
+    rows = np.array(timed(400, width=6))
+    rows[100:200, 1:4] = rows[300, 1:] = rows[380:, 1:] = 0
+    header = "time,ax,ay,az,gx,gy,gz"
+    dataset = read(rows, header)
+    assert (lengths(dataset), dataset.recordings[1].start) == ([100, 200], 4)
+    assert "100 rows of zeros: a.csv lines 102-201" in said(dataset, "warning")
+    assert lengths(read(rows, header, zeros="keep")) == lengths(read(rows[:, :4], "time,gx,gy,gz")) == [400]
+
+
+@pytest.mark.parametrize(
+    ("people", "expected"),
+    [
+        (["ann"] * 100 + [""] * 100, {"ann": 100}),
+        ([""] * 3 + ["ann"] * 197, {"ann": 197}),
+        (["ann"] * 50 + [""] * 100 + ["ann"] * 50, {"ann": 100}),
+        (["JS"] * 100 + ["NA"] * 100, {"JS": 100, "NA": 100}),
+        (["7"] * 100 + ["NA"] * 100, {"7": 100}),
+        (["JS"] * 100 + ["NA"] + ["JS"] * 99, {"JS": 200}),
+        (["ann"] + [""] * 119 + ["bo"] + [""] * 79, {"ann": 120, "bo": 80}),
+    ],
+)
+def test_a_row_is_given_to_a_person_only_if_it_is_theirs(read, people, expected):
+    dataset = read([[*row, person] for row, person in zip(timed(), people, strict=True)], "time,x,y,z,user")
+    counts = {s: sum(len(r.signal) for r in dataset.recordings if r.subject == s) for s in dataset.subjects}
+    assert counts == expected

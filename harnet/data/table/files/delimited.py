@@ -26,10 +26,17 @@ def text_table(blocks: Iterator[bytes], name: str, options: TableOptions) -> Tab
     head = block.split(b"\n", HEAD_LINES)[:-1]
     if any(len(line) > MAX_LINE_BYTES for line in head):
         raise long_line(name)
-    if len(re.findall(rb"[\x01-\x08\x0e-\x19]", block[:2000])) > 4 or block[:200].count(0) > 20:
-        raise NoSignals(f"{name} is not a text table, Parquet file or workbook. Export it as CSV.")
     enough = max(12, int(np.searchsorted(np.cumsum([len(line) for line in head]), HEAD_BYTES)))
     lines = devices.opening(name, [line.decode() for line in head[:enough]])
+    start = "\n".join(lines[:200])[:2000]
+    if len(re.findall(r"[\x01-\x08\x0e-\x19]", start)) > 4 or start[:200].count("\0") > 20:
+        raise NoSignals(
+            f"{name} is not a text table, nor in another format that harnet reads. Export it as CSV."
+        )
+    if re.match(r'\s*(\[\s*)?\{\s*"', start):
+        raise NoSignals(f"{name} is JSON, but not in Edge Impulse's format. Export it as CSV.")
+    if arff := _arff_as_csv(lines):
+        lines, block, blocks = arff, block.replace(b"'", b'"'), (rest.replace(b"'", b'"') for rest in blocks)
     header = find_header(_join_quoted(lines, None), name, options)
     restarts: list[int] = []
     chunks = _chunks(chain([block.split(b"\n", header.skip)[-1]], blocks), header, restarts)
@@ -38,6 +45,19 @@ def text_table(blocks: Iterator[bytes], name: str, options: TableOptions) -> Tab
         raise NoSignals(f"{name} has no rows of data.")
     decimal = "," if header.separator == ";" else None
     return Table(name, header.names, first, chunks, header.banner, restarts=restarts, likely_decimal=decimal)
+
+
+def _arff_as_csv(lines: list[str]) -> list[str]:
+    """The lines with the names of the attributes in place of @data; none if this is not ARFF."""
+    data = next((index for index, line in enumerate(lines) if re.fullmatch(r"(?i)\s*@data\W*", line)), 0)
+    attributes = (
+        re.match(r"""(?i)\s*@attribute\s+(?:(['"])(.*?)\1|([^\s{]+))""", line) for line in lines[:data]
+    )
+    names = [f'"{found[2] or found[3]}"' for found in attributes if found]
+    if not names:
+        return []
+    comments = [line if COMMENT.match(line) else "" for line in lines[:data]]
+    return [*comments, ",".join(names), *(line.replace("'", '"') for line in lines[data + 1 :])]
 
 
 def _chunks(blocks: Iterator[bytes], header: Header, restarts: list[int]) -> Iterator[Chunk]:

@@ -12,6 +12,9 @@ from itertools import chain
 import numpy as np
 import polars as pl
 
+from harnet.data import devices
+from harnet.data.devices.export import NativeFile, Samples
+from harnet.data.frames import as_text
 from harnet.data.table.files.decoding import text_blocks
 from harnet.data.table.files.delimited import text_table
 from harnet.data.table.files.raw_table import Chunk, NoSignals, Table, check_width
@@ -21,8 +24,9 @@ from harnet.data.table.options import TableOptions
 from harnet.errors import HarnetError, unknown_name
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".dat", ".data", ".log")
-SUFFIXES = (*TEXT_SUFFIXES, ".parquet", ".pq", ".xlsx", ".xlsm", ".xls", ".ods")
-CHUNK_CELLS = 8_000_000
+SHEET_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
+SUFFIXES = (*TEXT_SUFFIXES, *SHEET_SUFFIXES, ".parquet", ".pq", ".arff", *devices.SUFFIXES)
+CHUNK_CELLS = 4_000_000
 MAX_PARQUET_CELLS = 4_000_000_000
 MAX_SHEET_CELLS = 100_000_000
 
@@ -34,6 +38,14 @@ def open_tables(source: Source, options: TableOptions, findings: Findings) -> li
     blocks = source.blocks()
     head = next(blocks, b"")
     blocks = chain([head], blocks)
+    with reading(source.name):
+        samples = devices.native(
+            NativeFile(source.name, head, blocks, source.open, partial(findings.warn, file=source.name))
+        )
+    if samples:
+        _refuse_unused(options, source.name, "separator", "encoding", "header", "sheet")
+        findings.position = "sample"
+        return [partial(_native, samples, source)]
     if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         _refuse_unused(options, source.name, "separator", "encoding")
         return _sheets(b"".join(blocks), source.name, options, findings)
@@ -55,6 +67,32 @@ def _refuse_unused(options: TableOptions, name: str, *keys: str) -> None:
             )
 
 
+def _native(samples: Samples, source: Source) -> Table:
+    names: list[str] = []
+
+    def chunks() -> Iterator[Chunk]:
+        done = 0
+        with reading(source.name):
+            for block in samples.blocks:
+                frame = pl.DataFrame(block)
+                names[:] = names or frame.columns
+                if frame.columns != names:
+                    raise HarnetError(
+                        f"{source.name} changes its sensors after sample {done:,}. Download it again."
+                    )
+                if frame.height:
+                    yield Chunk(frame, np.arange(done + 1, done + 1 + frame.height, dtype=np.uint32))
+                done += frame.height
+                check_expansion(source.name, 4 * done, source.size)
+
+    others = chunks()
+    if (first := next(others, None)) is None:
+        raise HarnetError(
+            f"{source.name} holds no samples. Check that the device recorded, and download it again."
+        )
+    return Table(source.name, list(names), first, others, export=samples.export)
+
+
 def frame_table(frame: pl.DataFrame | pl.LazyFrame, name: str, named: bool = True) -> Table:
     """A frame as a table whose rows are numbered from 1."""
     lazy = frame.lazy()
@@ -74,21 +112,36 @@ def frame_table(frame: pl.DataFrame | pl.LazyFrame, name: str, named: bool = Tru
         raise HarnetError(f"{name} has more than {MAX_PARQUET_CELLS:,} cells, which is the limit. Split it.")
 
     def plain(index: int, dtype: pl.DataType) -> pl.Expr:
-        if dtype.is_nested() or dtype in (pl.Binary, pl.Object, pl.Null):
+        if dtype == pl.Binary:
+            return pl.nth(index).map_batches(_decoded, pl.String)
+        if dtype.is_nested() or dtype in (pl.Object, pl.Null):
             return pl.repeat(None, pl.len(), dtype=pl.String)
         return pl.nth(index) if dtype.is_numeric() or dtype.is_temporal() else pl.nth(index).cast(pl.String)
 
     columns = [plain(index, dtype).alias(str(index)) for index, dtype in enumerate(schema.dtypes())]
 
+    read = 0
+
     def chunks() -> Iterator[Chunk]:
+        nonlocal read
         step = max(1, CHUNK_CELLS // len(schema))
         for start in range(0, height, step):
+            read = min(height, start + step)
             rows = lazy.slice(start, step).collect().select(columns)
             yield Chunk(rows, np.arange(start + 1, start + 1 + rows.height, dtype=np.uint32))
 
     others = chunks()
     named = named and schema.names() != [str(index) for index in range(len(schema))]
-    return Table(name, schema.names() if named else None, next(others), others)
+    return Table(name, schema.names() if named else None, next(others), others, done=lambda: read / height)
+
+
+def _decoded(cells: pl.Series) -> pl.Series:
+    """Bytes as text, if they repeat as labels do."""
+    distinct = cells.drop_nulls().unique()
+    texts = [as_text(cell) for cell in distinct] if len(distinct) <= 100_000 else []
+    if not texts:
+        return pl.Series([None] * len(cells), dtype=pl.String)
+    return cells.replace_strict(distinct, texts, default=None, return_dtype=pl.String)
 
 
 def _parquet(content: str | bytes, name: str) -> Table:
@@ -151,11 +204,15 @@ def _sheets(content: bytes, name: str, options: TableOptions, findings: Findings
     except fastexcel.FastExcelError as error:
         raise HarnetError(f"Cannot read {name} as a workbook: {str(error).splitlines()[0]}.") from error
 
+    def text(title: str) -> str:
+        return frames[title].write_csv(include_header=False, separator="\t") if title in frames else ""
+
     def open_sheet(title: str) -> Table:
         shown = f"{name}/{title}" if len(frames) > 1 else name
-        text = frames[title].write_csv(include_header=False, separator="\t").encode() if frames else b""
-        table = text_table(text_blocks(iter([text]), shown, "utf-8", findings), shown, options)
-        table.sheet = title
+        table = text_table(
+            text_blocks(iter([text(title).encode()]), shown, "utf-8", findings), shown, options
+        )
+        table.sheet, table.beside = title, text
         return table
 
-    return [partial(open_sheet, title) for title in frames or titles[:1]]
+    return [partial(open_sheet, title) for title in frames or titles[:1] if title not in devices.COMPANIONS]

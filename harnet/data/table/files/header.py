@@ -21,9 +21,10 @@ COMMENT = re.compile(
     r"(?!\S.*?(?:[,;\t] ?-?\d[\d.eE+-]*+){2})\s*"  # Nor a row that starts with a label such as #1.
 )
 DECLARED = re.compile(r'\s*"?sep=(\\t|.)"?[,;\t ]*', re.IGNORECASE)
-MOMENT = re.compile(r"\d+[-/. ]\w+[-/. ]\d+.*|(\d+ days?,? )?\d+:\d+.*")
+MOMENT = re.compile(r"\d+[-/. ]\w+[-/. ]\d+.*|(\d+ days?,? )?\d+:\d+.*|\w{3},? \w+ \w+ .*\d:\d\d:\d\d.*")
 PLAIN_MOMENT = re.compile(
     r"(([\d/.-]{6,10}|\d\d?[ -][A-Za-z]{3}[ -]\d{2,4})[ T])?\d+:[\d:.]+(Z|[-+][\d:]+| ?[AP]M)?"
+    r"( [A-Z]{3,4}|\[[\w/]+\])?"
 )
 Row = list[str]
 

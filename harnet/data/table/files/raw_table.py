@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 import polars as pl
 
+from harnet.data.devices.export import Export
 from harnet.data.table.findings import quoted
 from harnet.errors import HarnetError
 
@@ -50,6 +51,9 @@ class Table:
         banner: The text above the header.
         restarts: The lines at which the header came again, filled as the chunks are read.
         likely_decimal: The decimal mark that the separator suggests, for when the numbers leave it open.
+        export: What a native file says of itself.
+        beside: Gives the text of a companion file or sheet, or an empty string.
+        done: Gives the share of the table that has been read.
     """
 
     name: str
@@ -60,6 +64,9 @@ class Table:
     sheet: str = ""
     restarts: list[int] = field(default_factory=list)
     likely_decimal: str | None = None
+    export: Export | None = None
+    beside: Callable[[str], str] = field(default=lambda name: "")
+    done: Callable[[], float] | None = None
     _looked: dict[int, tuple[pl.Series, np.ndarray | None]] = field(default_factory=dict, init=False)
 
     @property

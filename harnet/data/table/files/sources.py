@@ -5,6 +5,7 @@ from __future__ import annotations
 import bz2
 import glob
 import gzip
+import io
 import lzma
 import os
 import re
@@ -12,9 +13,9 @@ import tarfile
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from functools import partial
 from pathlib import Path, PurePosixPath
@@ -30,10 +31,12 @@ MAX_NESTING = 3
 MAX_EXPANSION = 300
 FREE_EXPANSION_BYTES = 64 << 20
 BLOCK_BYTES = 8 << 20
+COMPANION_BYTES = 1 << 16
+LFS_POINTER = b"version https://git-lfs"
 
 ARCHIVE = re.compile(r"\.(zip|tar|tgz|tar\.(gz|bz2|xz))$", re.IGNORECASE)
 COMPRESSED = re.compile(r"\.(gz|bz2|xz)$", re.IGNORECASE)
-CLUTTER = re.compile(rf"(^|/)(\.[^/.]|~\$|__MACOSX/|{COMPANIONS}|(readme|licen[cs]e)[^/]*$)", re.I)
+CLUTTER = re.compile(r"(^|/)(\.[^/.]|~\$|__MACOSX/|(readme|licen[cs]e)[^/]*$)", re.I)
 DECOMPRESSORS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
@@ -85,19 +88,64 @@ class Source:
     size: int
     opener: Callable[[], IO[bytes]]
     path: Path | None = None
+    _position: list[int] = field(default_factory=lambda: [0], compare=False)
+
+    def done(self) -> float:
+        """The share of the stored bytes that the latest reading has passed."""
+        return min(1.0, self._position[0] / max(1, self.size))
+
+    def open(self) -> IO[bytes]:
+        """The stored bytes, for a reader that seeks."""
+        return io.BufferedReader(_Tracked(self.opener(), self._position))
 
     def blocks(self) -> Iterator[bytes]:
         """The content, decompressed."""
         with reading(self.name), self.opener() as stored:
-            magic = stored.read(6)
-            stored.seek(0)
+            magic = _first_bytes(stored, self.name)
             unpack = next((opener for mark, opener in DECOMPRESSORS.items() if magic.startswith(mark)), None)
             content = unpack(stored) if unpack else stored
             total = 0
             while block := content.read(BLOCK_BYTES):
                 total += len(block)
                 check_expansion(self.name, total, stored.tell())
+                self._position[0] = stored.tell()
                 yield block
+
+
+class _Tracked(io.RawIOBase):
+    """A file that keeps its position where a progress bar can see it."""
+
+    def __init__(self, stored: IO[bytes], position: list[int]) -> None:
+        self.stored, self.position = stored, position
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        return self.stored.seek(offset, whence)
+
+    def readinto(self, buffer: Any) -> int:
+        data = self.stored.read(len(buffer))
+        buffer[: len(data)], self.position[0] = data, self.stored.tell()
+        return len(data)
+
+    def close(self) -> None:
+        self.stored.close()
+        super().close()
+
+
+def _first_bytes(stored: IO[bytes], name: str) -> bytes:
+    head = stored.read(len(LFS_POINTER))
+    stored.seek(0)
+    if head == LFS_POINTER:
+        raise HarnetError(
+            f"{name} is a Git LFS pointer, not the data itself. Run 'git lfs pull' in its repository, or "
+            "download the file from the repository's web page."
+        )
+    return head
 
 
 def _open_bytes(path: Path) -> IO[bytes]:
@@ -114,8 +162,9 @@ def file_source(path: Path, name: str | None = None) -> Source:
 
 
 def _wanted(name: str, suffixes: Sequence[str]) -> bool:
-    plain = COMPRESSED.sub("", name).lower()
-    return not CLUTTER.search(name) and (plain.endswith(tuple(suffixes)) or bool(ARCHIVE.search(name)))
+    """An empty suffix stands for a name that has none."""
+    suffix = re.search(r"(\.[a-z][a-z0-9]{0,7})?$", COMPRESSED.sub("", name).lower())
+    return not CLUTTER.search(name) and bool((suffix and suffix[0] in suffixes) or ARCHIVE.search(name))
 
 
 def files_on_disk(path: PathLike | Sequence[PathLike], suffixes: Sequence[str]) -> list[Source]:
@@ -134,7 +183,9 @@ def files_on_disk(path: PathLike | Sequence[PathLike], suffixes: Sequence[str]) 
             roots.append(match if match.is_dir() else match.parent)
             if match.is_dir():
                 found += _walk(match, suffixes)
-            elif literal or _wanted(match.name, suffixes if text.endswith("*") else [""]):
+            elif literal or (
+                _wanted(match.name, suffixes) if text.endswith("*") else not CLUTTER.search(match.name)
+            ):
                 found.append(match)
     root = Path(os.path.commonpath(roots)) if roots else Path()
     sources = [file_source(file, file.relative_to(root).as_posix()) for file in dict.fromkeys(found)]
@@ -151,7 +202,8 @@ def _walk(folder: Path, suffixes: Sequence[str]) -> list[Path]:
         visited.add(real)
         folders[:] = sorted(name for name in folders if not name.startswith("."))
         files = (Path(parent, name) for name in names)
-        found += [file for file in files if _wanted(file.relative_to(folder).as_posix(), suffixes)]
+        wanted = (file for file in files if _wanted(file.relative_to(folder).as_posix(), suffixes))
+        found += [file for file in wanted if file.suffix or file.is_file()]
         _check_count(str(folder), len(found))
     return found
 
@@ -175,12 +227,45 @@ def unpacked(files: Sequence[Source], suffixes: Sequence[str], findings: Finding
         loose = {identity(source) for source in sources}
         for file in files:
             if ARCHIVE.search(file.name):
-                members = _Unpacker(file, suffixes, stack).members(file, f"{file.name}/" * (len(files) > 1))
+                try:
+                    members = _Unpacker(file, suffixes, stack).members(
+                        file, f"{file.name}/" * (len(files) > 1)
+                    )
+                except HarnetError as error:
+                    # It is refused when its turn comes, like any other bad file.
+                    members = [
+                        Source(file.name, file.location, file.size, partial(_refuse, error), file.path)
+                    ]
                 if members and all(identity(member) in loose for member in members):
                     findings.note("skipped, because its files are also there unpacked.", file.name)
                 else:
                     sources += members
         yield sorted(sources, key=lambda source: natural_order(source.name))
+
+
+def _refuse(error: HarnetError) -> IO[bytes]:
+    raise error
+
+
+def is_companion(source: Source) -> bool:
+    """Whether a file only describes the export that it came with."""
+    return source.location.endswith(tuple(f"/{name}" for name in COMPANIONS))
+
+
+def companions_on_disk(files: Sequence[Source]) -> list[Source]:
+    """The companions beside ``files``, which count even where only one file was asked for."""
+    folders = dict.fromkeys(file.path.parent for file in files if file.path)
+    places = (folder / name for folder in folders for name in COMPANIONS)
+    return [file_source(place) for place in places if os.path.isfile(place)]
+
+
+def companion_text(companions: Mapping[str, Source], source: Source, name: str) -> str:
+    """The start of the companion ``name`` of a source, among these by location, or an empty string."""
+    found = companions.get(f"{source.location.rpartition('/')[0]}/{name}")
+    try:
+        return next(found.blocks(), b"")[:COMPANION_BYTES].decode("utf-8-sig", "replace") if found else ""
+    except HarnetError:
+        return ""
 
 
 class _Unpacker:
@@ -199,6 +284,8 @@ class _Unpacker:
         entries = self._zip if archive.name.lower().endswith(".zip") else self._tar
         sources = []
         with reading(archive.name):
+            with archive.opener() as stored:
+                _first_bytes(stored, archive.name)
             for name, size, opener in entries(archive):
                 member = Source(prefix + name, f"{ARCHIVE.sub('', archive.location)}/{name}", size, opener)
                 nested = ARCHIVE.search(name)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from harnet.data.dataset import Channel
-from harnet.data.physical import quantity, unit_named
+from harnet.data.physical import modality_measured_in, quantity, unit_named
 from harnet.data.table import names
 from harnet.data.table.files.raw_table import Table, is_number
 from harnet.data.table.files.sources import natural_order
@@ -103,6 +103,8 @@ def guess_named(table: Table, headers: Sequence[str], free: Sequence[int]) -> di
         bare = signal.axis and not signal.modality and replace(signal, modality="acc", unit="") not in named
         if bare and triple >= 2 and (placed or not _has_modality(sure)):
             sure[column] = signal
+        elif bare and triple >= 2 and (modality := _unfamiliar_sensor(signal, found, named)):
+            sure[column] = replace(signal, site="", modality=modality)
     have = {signal.modality or "acc" for signal in sure.values()}
     axisless = {c: s for c, s in found.items() if s.modality in set(INERTIAL) - have and not s.axis}
     if sure:  # Beside real axes, a lone "acc" or "mag" is a magnitude.
@@ -116,10 +118,10 @@ def guess_named(table: Table, headers: Sequence[str], free: Sequence[int]) -> di
             "sensor, list the columns in data.channels."
         )
     if sure:
-        first = {(s.site, s.modality, s.axis) for s in sure.values() if not s.second_choice}
-        return {
-            c: s for c, s in sure.items() if not (s.second_choice and (s.site, s.modality, s.axis) in first)
-        }
+        best: dict[tuple[str, str, str], int] = {}
+        for s in sure.values():
+            best[s.site, s.modality, s.axis] = min(s.rank, best.get((s.site, s.modality, s.axis), s.rank))
+        return {column: s for column, s in sure.items() if s.rank == best[s.site, s.modality, s.axis]}
     return {column: described(None, headers[column]) for column in free if _could_be_signal(table, column)}
 
 
@@ -139,6 +141,29 @@ def of_use(signals: dict[int, Signal], wanted: Sequence[Channel]) -> dict[int, S
     return {
         column: signal for column, signal in signals.items() if not (wanted and is_spare(signal))
     } or signals
+
+
+def _unfamiliar_sensor(signal: Signal, found: Mapping[int, Signal], named: set[Signal]) -> str:
+    """Beside named sensors, the only columns in deg/s or µT are the gyroscope or the magnetometer."""
+    modality = modality_measured_in(signal.unit)
+    alone = all(other.site == signal.site for other in found.values() if other.unit == signal.unit)
+    others = {(other.site, other.modality == modality) for other in named}
+    return modality if modality in ("gyro", "mag") and alone and others == {("", False)} else ""
+
+
+def with_shared_units(signals: Mapping[int, Signal]) -> dict[int, Signal]:
+    """In ``x,y,z(deg/s)``, the one physical unit holds for all the sensor's axes."""
+    units = defaultdict(set)
+    for signal in signals.values():
+        units[signal.site, signal.modality] |= (
+            {signal.unit} if signal.unit and signal.axis in names.AXES else set()
+        )
+    return {
+        column: replace(signal, unit=min(own))
+        if len(own := units[signal.site, signal.modality]) == 1 and signal.axis in names.AXES
+        else signal
+        for column, signal in signals.items()
+    }
 
 
 def _has_modality(signals: Mapping[int, Signal]) -> bool:

@@ -33,22 +33,30 @@ def folded(value: object) -> str:
 
 
 class Codebook:
-    """Gives each distinct value a code from 0, and ``BLANK`` to those that say nothing."""
+    """Gives each distinct value a code from 0, and ``BLANK`` to those that say nothing, unless ``kept``."""
 
     def __init__(
-        self, setting: str, limit: int, renamed: Mapping[Any, Any] | None = None, blank: Iterable[object] = ()
+        self,
+        setting: str,
+        limit: int,
+        renamed: Mapping[Any, Any] | None = None,
+        blank: Iterable[object] = (),
+        kept: Iterable[str] = (),
     ) -> None:
         self.setting = setting
         self.limit = limit
         self.renamed = {folded(old): new for old, new in (renamed or {}).items()}
         self.blank = {folded(value) for value in (*MISSING, *blank)}
+        self.kept = set(kept)
         self.codes: dict[str, int] = {}
         self.spellings: list[Counter[str]] = []
 
     def code(self, value: object, count: int = 1) -> int:
         """The code of one value, which occurs ``count`` times."""
         key = folded(value)
-        if key in self.blank or (name := self.renamed.get(key, value)) is None:
+        if (key in self.blank and tidy(value) not in self.kept) or (
+            name := self.renamed.get(key, value)
+        ) is None:
             return BLANK
         code = self.codes.setdefault(folded(name), len(self.codes))
         if code == len(self.spellings):

@@ -3,104 +3,32 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
-import polars as pl
 
-from harnet.data.devices import Export, recognise
+from harnet.data.devices import recognise
+from harnet.data.devices.export import UNUSED
 from harnet.data.table import names
 from harnet.data.table.files.raw_table import NoSignals, Table
 from harnet.data.table.findings import Findings, some
 from harnet.data.table.meaning import channels
-from harnet.data.table.meaning.dates import DateReader
-from harnet.data.table.meaning.row_kinds import is_code, names_axes, names_sensors, refuse_interleaved
+from harnet.data.table.meaning.layout import Layout, NoSuchColumn, find_column, rename
+from harnet.data.table.meaning.row_kinds import (
+    codes_kinds,
+    is_code,
+    legend,
+    names_axes,
+    names_sensors,
+    refuse_interleaved,
+)
+from harnet.data.table.meaning.time_columns import choose_own_clocks, choose_time, dates_in
 from harnet.data.table.names import Signal
-from harnet.data.table.options import Column, TableOptions, as_list, is_off
-from harnet.errors import HarnetError, unknown_name
+from harnet.data.table.options import TableOptions, as_list, is_off
+from harnet.errors import HarnetError
 
-SKIPPED = "_"
 FROM_PATH = ("file", "folder", "sheet")
-
-
-@dataclass
-class Layout:
-    """The columns of a table by role, counted from 0.
-
-    Args:
-        time: One column, or a date and a time of day.
-        from_path: The roles that the name of the file, its folder or its sheet fills.
-        absent: The error for each column that a setting names and this table lacks.
-        model_order: Whether a file without a header is taken to be in a model's own order and units.
-    """
-
-    export: Export
-    signals: dict[int, Signal] = field(default_factory=dict)
-    roles: dict[int, str] = field(default_factory=dict)
-    time: list[int] = field(default_factory=list)
-    dates: DateReader | None = None
-    from_path: dict[str, str] = field(default_factory=dict)
-    absent: dict[str, HarnetError] = field(default_factory=dict)
-    model_order: bool = False
-
-    def columns(self, role: str) -> list[int]:
-        """The columns with this role."""
-        return [column for column, given in self.roles.items() if given == role]
-
-    @property
-    def inertial(self) -> bool:
-        """Whether a channel is, or may be, from an inertial sensor."""
-        return any(signal.modality in ("", *channels.INERTIAL) for signal in self.signals.values())
-
-
-def rename(table: Table, stated: Sequence[str], setting: str) -> None:
-    """Replace the header. ``acc_xyz`` stands for three names, and empty columns need none."""
-    given = []
-    for name in map(str, stated):
-        given += [name[:-3] + axis for axis in names.AXES] if name.endswith("xyz") else [name]
-    filled = [column for column in range(table.width) if len(table.sample(column))]
-    if len(given) == len(filled):
-        given = [dict(zip(filled, given, strict=True)).get(column, SKIPPED) for column in range(table.width)]
-    if any(name != SKIPPED for name in given[table.width :]) or len(given) <= max(filled, default=-1):
-        raise HarnetError(f"{setting} names {len(given)} columns, but {table.name} has {table.width}.")
-    table.names = (given + [SKIPPED] * table.width)[: table.width]
-
-
-def find_column(table: Table, wanted: Column, setting: str) -> int:
-    """The column with this name, whatever its case, spacing and unit, or with this number from 1."""
-
-    def loosely(name: str) -> str:
-        return re.sub(r"[\W_]", "", name.casefold())
-
-    headers = table.names or []
-    for spell in (str.strip, loosely, lambda name: loosely(names.split_unit(name)[0])):
-        matches = [
-            column for column, name in enumerate(headers) if name and spell(name) == spell(str(wanted))
-        ]
-        if len(matches) > 1:
-            numbers = some(column + 1 for column in matches)
-            raise HarnetError(
-                f"{table.name} has several columns '{wanted}'. Give {setting} a number: {numbers}."
-            )
-        if matches:
-            return matches[0]
-    if str(wanted).isdecimal() and 1 <= int(wanted) <= table.width:
-        return int(wanted) - 1
-    choices = [name for name in headers if name] or range(1, table.width + 1)
-    raise _Absent(str(unknown_name(f"column of {table.name} for {setting}:", wanted, choices)))
-
-
-class _Absent(HarnetError):
-    """No such column."""
-
-
-def time_cells(frame: pl.DataFrame, columns: Sequence[int]) -> pl.Series:
-    """The time column, or a date column and a time-of-day column as one."""
-    if len(columns) == 1:
-        return frame.to_series(columns[0])
-    date, clock = (frame.to_series(column).cast(pl.String).str.strip_chars() for column in columns)
-    return date.str.replace(r"[ T]00:00.*", "") + " " + clock
 
 
 def find_layout(table: Table, options: TableOptions, findings: Findings) -> Layout:
@@ -119,7 +47,26 @@ def find_layout(table: Table, options: TableOptions, findings: Findings) -> Layo
             (NoSignals(str(error)) for key, error in finder.layout.absent.items() if "channels" in key),
             NoSignals(f"{table.name} has no sensor channels among {columns}. Name them with data.channels."),
         )
+    finder.layout.signals = channels.with_shared_units(finder.layout.signals)
+    finder.layout.legends = _legends(table, finder.layout, options.sensor_names)
     return finder.layout
+
+
+def _legends(table: Table, layout: Layout, stated: Mapping[Any, Any] | None) -> dict[int, dict[str, str]]:
+    """What the codes in the sensor columns mean, by ``data.sensor_names`` or else by the banner."""
+    columns = layout.columns("sensor")
+    legends = {column: legend(table, column) for column in columns}
+    if not stated:
+        return legends
+    if all(isinstance(meanings, Mapping) for meanings in stated.values()):
+        given = {find_column(table, key, "data.sensor_names"): meanings for key, meanings in stated.items()}
+    else:
+        given = dict.fromkeys([c for c in columns if codes_kinds(table, c)][:1] or columns[:1], stated)
+    if not given or not set(given) <= set(columns):
+        raise HarnetError(
+            f"{table.name}: data.sensor_names needs its column of codes. Name that with data.sensor."
+        )
+    return legends | {c: {str(code): str(name) for code, name in codes.items()} for c, codes in given.items()}
 
 
 class _Finder:
@@ -127,12 +74,18 @@ class _Finder:
         self.table = table
         self.options = options
         self.findings = findings
-        self.layout = Layout(recognise(table))
+        self.layout = Layout(table.export or recognise(table))
+        self.headers = [table.title(column) for column in range(table.width)]
+        # A model that knows a sensor by the site in its header goes on finding it there.
+        sites = {channel.unit for channel in options.expected or ()}
+        for column, name in self.layout.export.names.items():
+            if names.signal_named(self.headers[column]).site not in sites:
+                self.headers[column] = name
 
     def free(self) -> list[int]:
         taken = self.layout.roles.keys() | self.layout.signals.keys()
         columns = (column for column in range(self.table.width) if column not in taken)
-        return [column for column in columns if self.table.title(column) != SKIPPED]
+        return [column for column in columns if self.table.title(column) != UNUSED]
 
     def is_open(self, role: str) -> bool:
         """Whether the user left this role to be guessed."""
@@ -151,7 +104,7 @@ class _Finder:
                 continue
             try:
                 column = find_column(self.table, wanted, f"data.{role}")
-            except _Absent as error:
+            except NoSuchColumn as error:
                 if wanted in FROM_PATH and role in ("label", "subject"):
                     layout.from_path[role] = str(wanted)
                 else:
@@ -163,20 +116,23 @@ class _Finder:
                 )
             if role == "channels":
                 description = options.channels[wanted] if isinstance(options.channels, Mapping) else None
-                layout.signals[column] = channels.described(description, self.table.title(column))
+                header = self.headers[column] if self.headers[column] != UNUSED else self.table.title(column)
+                layout.signals[column] = channels.described(description, header)
             else:
                 layout.roles[column] = role
         if self.table.names is None and layout.signals and not isinstance(options.channels, Mapping):
             layout.signals = channels.guess_unnamed(self.table, list(layout.signals))
         if layout.columns("time"):
-            self.choose_time(layout.columns("time"))
+            choose_time(self.table, self.layout, self.options, layout.columns("time"))
 
     def guess_by_name(self) -> None:
         table, layout = self.table, self.layout
-        role_of = {column: names.role_named(table.title(column)) for column in self.free()}
+        role_of = {column: names.role_named(self.headers[column]) for column in self.free()}
         if self.options.channels is None:
-            headers = [layout.export.names.get(column, name) for column, name in enumerate(table.names or ())]
-            untimely = [column for column, role in role_of.items() if role != "time"]
+            headers = [
+                header if name else "" for header, name in zip(self.headers, table.names or (), strict=True)
+            ]
+            untimely = [c for c, role in role_of.items() if role != "time" and headers[c] != UNUSED]
             layout.signals = channels.guess_named(table, headers, untimely)
             layout.signals = channels.of_use(layout.signals, self.options.expected or ())
             if not layout.signals:
@@ -191,13 +147,14 @@ class _Finder:
 
         if self.is_open("time"):
             timely = [column for column in named("time") if len(table.sample(column))]
-            self.choose_time(timely or [c for c in self.free() if self.dates([c]).readable])
+            if not choose_own_clocks(table, layout, self.options, timely):
+                choose_time(table, layout, self.options, timely or list(filter(self.is_dated, self.free())))
         unnamed = [column for column in self.free() if not (table.names or [])[column]]
         for column in () if layout.time else named("counter") + unnamed:
             if self.counts(column) and not layout.columns("counter"):
                 layout.roles[column] = "counter"
         for column in named("sensor") + [c for c in self.free() if names.words(table.title(c)) == ("type",)]:
-            if self.is_open("sensor") and names_sensors(table, column):
+            if self.is_open("sensor") and (names_sensors(table, column) or self.holds_kinds(column)):
                 layout.roles[column] = "sensor"
         if len(layout.signals) == 1 and not layout.inertial:
             self.take_melted()
@@ -210,6 +167,15 @@ class _Finder:
             suspects = [c for c in self.free() if role_of[c] not in ("time", "counter") and is_code(table, c)]
             keys = [column for column, role in layout.roles.items() if role != "label"]
             refuse_interleaved(table, keys, suspects)
+
+    def holds_kinds(self, column: int) -> bool:
+        """Whether a column of codes tells the sensors of bare axes apart, even in long runs of rows."""
+        bare = not any(signal.modality for signal in self.layout.signals.values())
+        return (
+            bare
+            and is_code(self.table, column)
+            and (codes_kinds(self.table, column) or bool(legend(self.table, column)))
+        )
 
     def take_melted(self) -> None:
         """One column of values, whose channel another column names row by row."""
@@ -242,67 +208,18 @@ class _Finder:
             )
         self.layout.roles[columns[0]] = role
 
+    def is_dated(self, column: int) -> bool:
+        return dates_in(self.table, self.layout, self.options, [column]).readable
+
     def counts(self, column: int) -> bool:
         values = self.table.numbers(column)
         return values is not None and len(values) > 2 and bool((np.diff(values) == 1).mean() > 0.9)
-
-    def dates(self, columns: list[int]) -> DateReader:
-        cells = time_cells(self.table.first.frame.head(1000), columns).drop_nulls()
-        return DateReader(cells, self.options.time_format, self.layout.export.day_first)
-
-    def choose_time(self, columns: list[int]) -> None:
-        """Of several clocks, the finest that runs forward, and an absolute one before an elapsed one."""
-        table, options, layout = self.table, self.options, self.layout
-        readers = {column: reader for column in columns if (reader := self.dates([column])).readable}
-        samples = {c: reader.settle(reader.read(table.sample(c))) for c, reader in readers.items()}
-        if options.time_unit and any(table.numbers(column) is not None for column in columns):
-            samples = {}
-        for column in () if options.time_format else columns:
-            if column not in readers and (values := table.numbers(column)) is not None:
-                samples[column] = values
-        if not samples:
-            if columns:
-                example = next(iter(table.sample(columns[0])), "")
-                raise HarnetError(
-                    f"{table.name}: cannot read '{str(example)[:40]}' in column '{table.title(columns[0])}' "
-                    "as a time. Give data.time_format in strftime codes, another data.time, or "
-                    "data.time=none with data.rate."
-                )
-            return
-
-        def merit(column: int) -> tuple[float, float, bool]:
-            values = samples[column][np.isfinite(samples[column])]
-            forward = (np.diff(values) >= 0).mean() if len(values) > 1 and np.ptp(values) else 0
-            return (
-                round(forward, 2),
-                round(len(np.unique(values)) / len(table.sample(column)), 1),
-                values.max() > 9e8,
-            )
-
-        best = max(samples, key=merit)
-        self.check_clocks_agree([c for c in samples if merit(c)[:2] == merit(best)[:2]], samples)
-        layout.time, layout.dates = [best], readers.get(best)
-        if layout.dates and layout.dates.clock_only:
-            days = [column for column in readers if not readers[column].clock_only]
-            if days and (joined := self.dates([days[0], best])).readable:
-                layout.time, layout.dates = [days[0], best], joined
-        layout.roles |= dict.fromkeys(layout.time, "time")
-
-    def check_clocks_agree(self, columns: list[int], samples: dict[int, np.ndarray]) -> None:
-        clocks = (samples[column][np.isfinite(samples[column])] for column in columns)
-        steps = [np.median(np.diff(clock)) for clock in clocks if len(clock) > 2]
-        scales = np.log10([step for step in steps if step > 0]) / 3
-        if len(scales) > 1 and np.abs((scales - scales[0] + 0.5) % 1 - 0.5).max() > 0.05:
-            choices = " or ".join(f"data.time={self.table.title(column)}" for column in columns)
-            raise HarnetError(
-                f"{self.table.name} has time columns that run at different rates. Give {choices}."
-            )
 
     def guess_by_content(self) -> None:
         table, options, layout = self.table, self.options, self.layout
         values = {column: table.numbers(column) for column in self.free() if len(table.sample(column))}
         numeric = {column: numbers for column, numbers in values.items() if numbers is not None}
-        dated = [column for column in values if column not in numeric and self.dates([column]).readable]
+        dated = [column for column in values if column not in numeric and self.is_dated(column)]
         rising = [column for column, numbers in numeric.items() if channels.is_rising(numbers)]
         orders = {len(order): order for order in (options.trained_on, options.expected) if order}
         if len(numeric) in orders:
@@ -310,7 +227,7 @@ class _Finder:
         counters = [column for column in rising if self.counts(column) and numeric[column][0] < 9e8]
         if self.is_open("time"):
             clocks = rising if options.time_unit else [column for column in rising if column not in counters]
-            self.choose_time(dated or clocks[:1])
+            choose_time(self.table, self.layout, self.options, dated or clocks[:1])
         if counters and not layout.time:
             layout.roles[counters[0]] = "counter"
         rest = [column for column in numeric if column in self.free() and column not in rising]

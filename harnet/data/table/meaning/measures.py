@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,11 +14,14 @@ from harnet.data.table import names
 from harnet.data.table.files.raw_table import Table
 from harnet.data.table.findings import Findings, some
 from harnet.data.table.meaning.channels import INERTIAL, make_channel
-from harnet.data.table.meaning.columns import Layout
+from harnet.data.table.meaning.layout import Layout
 from harnet.data.table.meaning.patterns import PathFacts
-from harnet.data.table.meaning.streams import Stream
+from harnet.data.table.meaning.row_kinds import codes_kinds
+from harnet.data.table.meaning.streams import Former, Stream
 from harnet.data.table.options import TableOptions
 from harnet.errors import HarnetError
+
+SAME_KIND = 4  # Accelerometers all feel gravity, so their readings are within this factor of each other.
 
 
 def name_channels(
@@ -29,8 +34,9 @@ def name_channels(
 ) -> list[Stream]:
     """The streams that hold signals, with their channels. Sites may stay empty until files are joined."""
     titles = [table.title(column) for column in layout.signals]
-    sensors = dict.fromkeys(stream.sensor for stream in streams)
-    plans = {name: _plan(names.signal_named(name), layout, path, options, findings) for name in sensors}
+    sensors = _sensors(streams)
+    _refuse_unexplained_codes(streams, sensors, table, layout, path)
+    plans = {name: _plan(sensor, layout, path, options, findings) for name, sensor in sensors.items()}
     others = [
         name for name, (channels, _) in plans.items() if all(c.modality not in INERTIAL for c in channels)
     ]
@@ -39,20 +45,106 @@ def name_channels(
         streams = [stream for stream in streams if stream.sensor not in others]
     for stream in streams:
         stream.channels, (factors, offsets) = plans[stream.sensor]
-        stream.titles, stream.place = titles, names.signal_named(stream.sensor).site or path.site
+        stream.titles, stream.place = titles, sensors[stream.sensor].site or path.site
+        stream.formerly = _formerly(stream, factors, table, layout, path, options)
         if (factors != 1).any() or offsets.any():
             stream.values *= factors
             stream.values += offsets
-    filled = np.any([np.isfinite(stream.values).any(axis=0) for stream in streams], axis=0)
+    return list(streams)
+
+
+def without_dead_channels(
+    streams: Sequence[Stream], options: TableOptions, findings: Findings
+) -> list[Stream]:
+    """The streams of one table, without the channels in which all values are missing."""
+    filled = np.any([[np.isfinite(values).any() for values in stream.values.T] for stream in streams], axis=0)
     if filled.all():
         return list(streams)
+    file = streams[0].file
     empty = some(title for title, has_values in zip(streams[0].titles, filled, strict=True) if not has_values)
     if not filled.any() or options.channels is not None:
-        raise HarnetError(f"{table.name} has no numbers in {empty}. Check the file and data.channels.")
-    findings.warn(f"{empty} left out, because every value is missing.", table.name)
+        raise HarnetError(f"{file} has no numbers in {empty}. Check the file and data.channels.")
+    findings.warn(f"{empty} left out, because every value is missing.", file)
     for stream in streams:
         stream.has_dead_channels = True
     return [stream.with_channels(np.flatnonzero(filled).tolist()) for stream in streams]
+
+
+def _sensors(streams: Sequence[Stream]) -> dict[str, names.Signal]:
+    """What each sensor's name says. Devices of one kind differ only in an address in brackets."""
+    found = {stream.sensor: names.signal_named(stream.sensor) for stream in streams}
+    if len(set(found.values())) == len(found):
+        return found
+    return {
+        name: replace(signal, site=re.sub(r"[\W_]", "", address[1]).lower())
+        if (address := re.search(r"\((\w\w(:\w\w)+|[\w-]{12,})\)", name))
+        else signal
+        for name, signal in found.items()
+    }
+
+
+def _refuse_unexplained_codes(
+    streams: Sequence[Stream],
+    sensors: dict[str, names.Signal],
+    table: Table,
+    layout: Layout,
+    path: PathFacts,
+) -> None:
+    """Numbered sensors are taken as accelerometers only if nothing speaks against it."""
+    coded = [
+        c for c in layout.columns("sensor") if table.numbers(c) is not None and not layout.legends.get(c)
+    ]
+    signals = layout.signals.values()
+    if (
+        not coded
+        or len(sensors) < 2
+        or any(s.modality or _modality("", path, s.unit) for s in (*signals, *sensors.values()))
+    ):
+        return
+    sizes = [np.median(np.nan_to_num(np.linalg.norm(s.values[:5000], axis=1), posinf=0)) for s in streams]
+    kinds = [column for column in coded if codes_kinds(table, column)]
+    if kinds or max(sizes) > SAME_KIND * min(sizes):
+        title = table.title((kinds or coded)[0])
+        raise HarnetError(
+            f"{table.name}: the codes in column '{title}' seem to stand for different modalities. Say which, "
+            "as in 'data.sensor_names={0:acc,1:gyro,2:mag}'. If all are accelerometers, give their sites."
+        )
+
+
+def _formerly(
+    stream: Stream, factors: np.ndarray, table: Table, layout: Layout, path: PathFacts, options: TableOptions
+) -> dict[str, Former]:
+    """How harnet 0.1.0 read the columns that it misread: by each header alone, with no legend of codes."""
+    codes = stream.sensor
+    for meanings in layout.legends.values():
+        for code, meaning in meanings.items():
+            codes = re.sub(rf"(?<!\S){re.escape(meaning)}(?!\S)", code, codes)
+    sensor, found = names.signal_named(codes), {}
+    for (column, signal), channel, factor in zip(
+        layout.signals.items(), stream.channels, factors, strict=True
+    ):
+        title = table.title(column)
+        own, stated = names.signal_named(title), "".join(names.BRACKETED.findall(title)[-1:])
+        if physical.is_garbled(stated):
+            own = replace(own, unit=physical.unit_named(re.sub(r"[^ -~]|\?", "", stated)))
+            reason = f"The garbled unit ({stated}) was misread."
+        elif column in layout.export.names:
+            reason = layout.export.correction
+        elif codes != stream.sensor:
+            reason = "The codes in the sensor column were all read as acc."
+        else:
+            reason = "A unit that only one axis states now holds for all three." * (own.unit != signal.unit)
+        if not reason or not table.names or isinstance(options.channels, Mapping):
+            continue
+        modality = own.modality or _modality(sensor.modality, path, own.unit) or "acc"
+        if modality in INERTIAL:
+            before = (_conversion(modality, own.unit, layout, options, Findings()) or (1.0, 0.0))[0] / float(
+                factor
+            )
+            site = own.site or (sensor.site if codes != stream.sensor else "")
+            if modality != channel.modality or codes != stream.sensor or abs(before - 1) > 1e-6:
+                found[title] = Former(site, modality, float(f"{before:.7g}"), reason)
+    return found
 
 
 def _plan(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import PurePosixPath
 
 from harnet.data.table import names
@@ -12,8 +12,9 @@ from harnet.errors import HarnetError, unknown_name
 
 FIELDS = ("label", "subject", "recording", "unit", "modality")
 NUMBERED_SUBJECT = re.compile(
-    r"(?<![a-z])(?:subject|subj|user|participant|person|volunteer)[ _-]?(\d+)", re.I
+    r"(?<![a-z])(?:subject|subj|sub|user|participant|person|volunteer)[ _-]?(\d+)", re.I
 )
+SHORTEST, LONGEST = "(?P<label>[^/]+?)", "(?P<label>[^/]+)"
 SENSOR_WORDS = names.NOISE.union(*names.MODALITIES.values(), {"linear"})
 
 
@@ -25,6 +26,7 @@ class PathFacts:
         fields: What the pattern captured.
         identity: The path without the words for a sensor, which the files of one recording share.
         site: A body site in the path. It counts only if other files of the recording name other sites.
+        other_label: What the label would be if it ended at another of its separators.
     """
 
     fields: dict[str, str]
@@ -32,6 +34,7 @@ class PathFacts:
     modality: str = ""
     site: str = ""
     second_choice: bool = False
+    other_label: str = ""
 
 
 def without_suffix(name: str) -> str:
@@ -43,7 +46,7 @@ class PathPattern:
     """A template such as ``{subject}/{label}_*.csv``, or a regular expression with named groups."""
 
     def __init__(self, pattern: str | None) -> None:
-        self.expression = None
+        self.expression = self.other = None
         if pattern is None:
             return
         body = pattern if "(?P<" in pattern else re.sub(r"\{(\w*)\}|\*\*/|.", _translate, pattern)
@@ -51,9 +54,12 @@ class PathPattern:
             self.expression = re.compile(f"(?:^|/)(?:{body.removeprefix('^')})$", re.IGNORECASE)
         except re.error as error:
             raise HarnetError(f"data.pattern={pattern} is not a valid pattern: {error.msg}.") from error
+        if "(?P<" not in pattern:
+            swapped = body.replace(SHORTEST, LONGEST) if SHORTEST in body else body.replace(LONGEST, SHORTEST)
+            self.other = None if "{label}{number}" in pattern else re.compile(f"(?:^|/)(?:{swapped})$", re.I)
         for field in self.expression.groupindex:
             if field not in FIELDS:
-                raise unknown_name("field of data.pattern", field, FIELDS)
+                raise unknown_name("field of data.pattern", field, (*FIELDS, "number"))
         if not self.expression.groupindex:
             raise HarnetError(
                 "data.pattern has no field such as {label} or {subject}. To choose files, use data.files."
@@ -73,13 +79,21 @@ class PathPattern:
             rest[slice(*found.span(field))] = "\0" * len(fields[field])
         # Only the part below data.path describes the file; the folders above it are the user's own business.
         below = "".join(rest[max(0, len(location) - len(name)) :]).replace("\0", " ")
-        return describe("" if "recording" in fields and "unit" in fields else without_suffix(below), fields)
+        facts = describe("" if "recording" in fields and "unit" in fields else without_suffix(below), fields)
+        other = self.other.search(found.string) if self.other and "label" in fields else None
+        return (
+            replace(facts, other_label=other["label"])
+            if other and other["label"] != fields["label"]
+            else facts
+        )
 
 
 def _translate(part: re.Match[str]) -> str:
+    if part[1] == "label":
+        # A field ends at its separator, but activities have underscores in their names, as in arm_curl.
+        return LONGEST if part.string[part.end() :].startswith("_") else SHORTEST
     if part[1] is not None:
-        # Activities have underscores in their names more often than subjects do.
-        return f"(?P<{part[1]}>[^/]+{'' if part[1] == 'label' else '?'})" if part[1] else "[^/]*?"
+        return {"": "[^/]*?", "number": r"(?:[ _.-]*\d+)?"}.get(part[1], f"(?P<{part[1]}>[^/]+?)")
     return {"**/": "(?:.*/)?", "*": "[^/]*?", "?": "[^/]", "\\": "/"}.get(part[0], re.escape(part[0]))
 
 

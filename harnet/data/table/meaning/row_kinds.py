@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 
 from harnet.data.table import names
@@ -27,6 +28,32 @@ def names_sensors(table: Table, column: int) -> bool:
         for found in spoken
     )
     return familiar or 20 * len(cells.rle()) > len(cells) + 20
+
+
+def codes_kinds(table: Table, column: int) -> bool:
+    """Whether a column of numbers says by its name that they stand for kinds of sensor."""
+    found = set(names.words(table.title(column)))
+    return table.numbers(column) is not None and (found >= {"sensor", "type"} or "modality" in found)
+
+
+def legend(table: Table, column: int) -> dict[str, str]:
+    """What the banner says that a column's numbers mean: ``Gyroscope = 1``, or a row with a body site."""
+    if table.numbers(column) is None:
+        return {}
+    kinds, sites = {}, {}
+    for line in table.banner.splitlines():
+        for part in re.split(r"[,;]", line):
+            pair = re.fullmatch(r"\W*(?:(\d+) *[=:] *([^\d=:]+)|([^\d=:]+) *= *(\d+))\s*", part)
+            if pair and names.modality_in(names.words(pair[2] or pair[3])) in INERTIAL:
+                kinds[pair[1] or pair[4]] = (pair[2] or pair[3]).strip()
+        cells = [cell.strip(" %#/") for cell in re.split(r"[,;=\t]", line)]
+        codes = [cell for cell in cells if cell.isdecimal()]
+        placed = [site for cell in cells if (site := names.site_in(names.words(cell)))]
+        if len(codes) == len(placed) == 1:
+            sites[codes[0]] = placed[0]
+    plain = set(names.words(table.title(column))) <= {"sensor", "type"}
+    found = kinds if codes_kinds(table, column) or (plain and len(kinds) > 1) else sites
+    return found if len(found) > 1 else {}
 
 
 def names_axes(table: Table, column: int) -> bool:

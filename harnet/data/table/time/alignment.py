@@ -2,32 +2,20 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
 from harnet.data.dataset import UNLABELLED, Channel, Recording
-from harnet.data.resample import MAX_UPSAMPLING, resample_labels, resample_signal
-from harnet.data.table.findings import Findings, some
+from harnet.data.table.findings import ALL_LINES, Findings, some
 from harnet.data.table.meaning.streams import Stream
 from harnet.data.table.time.repair import Piece, cut_at_gaps
+from harnet.data.table.time.sampling import Span, sample, sample_long
+from harnet.data.table.time.seams import Grid
+from harnet.data.wall_clock import WallClock
 from harnet.errors import HarnetError
 
-BLOCK_SAMPLES = 1 << 19
-SAME_RATE = 0.02  # Rates this close need no filter between them.
-APART = "If they are separate recordings, choose some with data.files, or set data.sensor=none."
-
-
-@dataclass(frozen=True)
-class Span:
-    """A stretch of time in which every stream of a recording has a piece."""
-
-    pieces: tuple[Piece, ...]
-    start: float
-    end: float
+APART = "If they were recorded separately, choose some with data.files, or set data.sensor=none."
 
 
 def align(
@@ -37,8 +25,14 @@ def align(
     name: str,
     subject: str | None,
     findings: Findings,
+    lines: range = ALL_LINES,
+    grid: Grid | None = None,
 ) -> list[Recording]:
-    """The gap-free recordings that ``streams`` make, at ``rate`` and in the order of ``channels``."""
+    """The gap-free recordings that ``streams`` make, at ``rate`` and in the order of ``channels``.
+
+    A section of a long stream gives only the samples at ``lines``. It takes up ``grid``, and moves it on.
+    """
+    grid = grid or Grid()
     pieces = [cut_at_gaps(stream, findings) for stream in streams]
     if not all(pieces):
         return []
@@ -46,15 +40,29 @@ def align(
     for others in pieces[1:]:
         spans = _intersect(spans, others)
     if len(streams) > 1:
+        _check_experiments(streams, name)
         _check_overlap(streams, pieces, spans, name, findings)
     order = [channel.name for stream in streams for channel in stream.channels]
     columns = [order.index(channel.name) for channel in channels]
     # Alone, a stream may keep its own samples despite some jitter; with others, that would misalign it.
     slack = 0.5 if len(streams) == 1 else 0.1
     recordings: list[Recording] = []
-    origin, lap, disputed = min(spans[0].start, *(stream.origin for stream in streams)), 0, 0
+    origin = (
+        min(spans[0].start, *(stream.origin for stream in streams)) if grid.origin is None else grid.origin
+    )
+    epoch = next(((s.epoch, s.offsets) for s in streams if s.epoch is not None), None)
+    lap = disputed = 0
     for span in spans:
-        sampled = [_sample(piece, span, rate, slack) for piece in span.pieces]
+        piece, first = span.pieces[0], 0
+        if lines is not ALL_LINES and piece.lines[0] < lines.start:
+            lap = piece.lap
+        if lines is not ALL_LINES and (piece.lines[-1] < lines.start or piece.lines[0] >= lines.stop):
+            continue
+        if len(streams) == 1 and piece.stream.long:
+            span, first, samples = sample_long(span, rate, lines, grid)
+            sampled = [samples]
+        else:
+            sampled = [sample(piece, span, rate, slack) for piece in span.pieces]
         length = min(len(signal) for signal, _ in sampled)
         signal, labels = (array[:length] for array in sampled[0])
         if len(sampled) > 1:
@@ -64,12 +72,16 @@ def align(
             conflict = ((votes != labels) & (votes != UNLABELLED)).any(axis=0)
             labels[conflict] = UNLABELLED
             disputed += int(conflict.sum())
-        if span.pieces[0].lap != lap:  # The clock was set back: carry on from where it had got to.
-            elapsed = recordings[-1].start + len(recordings[-1].signal) / rate if recordings else 0
-            origin, lap = span.start - elapsed, span.pieces[0].lap
-        signal = signal if columns == sorted(columns) else signal[:, columns]
-        start = round(span.start - origin, 6)
-        recordings.append(Recording(name, np.ascontiguousarray(signal), labels, subject, start))
+        if piece.lap != lap:  # The clock was set back: carry on from where it had got to.
+            origin, lap = span.start - grid.elapsed, piece.lap
+        signal = signal if columns == list(range(len(order))) else signal[:, columns]
+        start = round(span.start - origin + first / rate, 6)
+        clock = WallClock(epoch[0] + origin, epoch[1]) if epoch else None
+        grid.origin, grid.elapsed = origin, start + length / rate
+        if length:
+            recordings.append(
+                Recording(name, np.ascontiguousarray(signal), labels, subject, start, clock=clock)
+            )
     if disputed > 0.1 * sum(len(recording.signal) for recording in recordings):
         raise HarnetError(f"The sensors of {name} have different labels at the same times. {APART}")
     return recordings
@@ -87,6 +99,19 @@ def _intersect(spans: list[Span], pieces: list[Piece]) -> list[Span]:
         else:
             right += 1
     return shared
+
+
+def _check_experiments(streams: Sequence[Stream], name: str) -> None:
+    """Where every experiment's times start at zero, those of different ones seem to match."""
+    if any(stream.experiment is None for stream in streams) or len({s.channels[0].unit for s in streams}) > 1:
+        return
+    ends = [float(stream.times[-1]) for stream in streams]
+    known = {stream.experiment for stream in streams if stream.experiment}
+    if len(known) > 1 or (not known and np.ptp(ends) > 1 + 2 / min(stream.rate for stream in streams)):
+        raise HarnetError(
+            f"{name} are separately timed experiments, of {some(f'{end:.1f} s' for end in ends)}, "
+            "so they cannot be aligned. Choose one sensor's with data.files."
+        )
 
 
 def _check_overlap(
@@ -109,63 +134,3 @@ def _check_overlap(
     findings.note(f"Sensors were aligned over the time they share: {some(sorted(kinds))}.")
     if lost > 0.05:
         findings.warn("over 5% of the time is dropped, because not every sensor covers it.", name)
-
-
-def _sample(piece: Piece, span: Span, rate: float, slack: float) -> tuple[np.ndarray, np.ndarray]:
-    """The piece's values and labels during the span, at ``rate``."""
-    stream = piece.stream
-    times, values, labels = stream.times[piece.rows], stream.values[piece.rows], stream.labels[piece.rows]
-    # A stretch that runs faster than the rest of its file must be filtered too.
-    actual = (len(times) - 1) / (piece.end - piece.start) if len(times) > 20 else 0
-    own = actual if actual > 1.05 * stream.rate else stream.rate
-    own = rate if abs(own / rate - 1) <= SAME_RATE else own
-    count = math.floor((span.end - span.start) * own + slack) + 1
-    if count * max(1, rate / own) > MAX_UPSAMPLING * (len(times) + 10):
-        raise HarnetError(
-            f"{stream.file} would need over {MAX_UPSAMPLING} times its samples at {rate:g} Hz, which is the "
-            "limit. Check data.resample, data.max_gap and data.time_unit."
-        )
-    first = int(np.searchsorted(times, span.start - slack / own))
-    if _is_even(times[first : first + count], span.start, count, own, slack):
-        values, labels = values[first : first + count], labels[first : first + count]
-    else:
-        values, labels = _interpolate(times, values, labels, span.start, count, own)
-    if own == rate:
-        return values, labels
-    return resample_signal(values, own, rate), resample_labels(labels, own, rate)
-
-
-def _is_even(times: np.ndarray, start: float, count: int, rate: float, slack: float) -> bool:
-    return len(times) == count and all(
-        np.abs(
-            (block := times[first : first + BLOCK_SAMPLES]) - start - (first + np.arange(len(block))) / rate
-        ).max()
-        < slack / rate
-        for first in range(0, count, BLOCK_SAMPLES)
-    )
-
-
-def _interpolate(
-    times: np.ndarray, values: np.ndarray, labels: np.ndarray, start: float, count: int, rate: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Cubic between evenly spaced rows, since straight lines dull fast motions; straight across holes."""
-    signal, nearest = np.empty((count, values.shape[1]), np.float32), np.empty(count, np.int32)
-    last = len(times) - 1
-    for first in range(0, count, BLOCK_SAMPLES):
-        grid = start + np.arange(first, min(count, first + BLOCK_SAMPLES)) / rate
-        below = np.clip(np.searchsorted(times, grid, "right") - 1, 0, max(0, last - 1))
-        rows = [np.clip(below + shift, 0, last) for shift in (-1, 0, 1, 2)]
-        before, step, after = (times[later] - times[earlier] for earlier, later in pairwise(rows))
-        step = np.maximum(step, 1e-12)
-        share = np.clip((grid - times[below]) / step, 0, 1)
-        share = np.where(np.abs(share - np.rint(share)) < 1e-3, np.rint(share), share)
-        even = (np.abs(before / step - 1) < 0.25) & (np.abs(after / step - 1) < 0.25)
-        bend = (even * share * (share - 1) / 6).astype(np.float32)[:, None]
-        part = share.astype(np.float32)[:, None]
-        earlier, left, right, later = (values[index] for index in rows)
-        curve = (2 - part) * (earlier - 2 * left + right) + (1 + part) * (left - 2 * right + later)
-        signal[first : first + len(grid)] = (
-            np.where(part == 1, right, left + part * (right - left)) + bend * curve
-        )
-        nearest[first : first + len(grid)] = labels[np.where(share > 0.5, rows[2], rows[1])]
-    return signal, nearest

@@ -10,12 +10,12 @@ from harnet.data.physical import unit_named
 from harnet.data.table import names
 from harnet.data.table.files.raw_table import Table
 from harnet.data.table.findings import Findings
-from harnet.data.table.meaning.columns import Layout
 from harnet.data.table.meaning.dates import unwrap
+from harnet.data.table.meaning.layout import Layout
 from harnet.data.table.meaning.streams import Stream
 from harnet.data.table.options import SECONDS, TableOptions
 from harnet.data.table.time import stamps
-from harnet.data.table.time.own_rates import part_sensors
+from harnet.data.table.time.own_rates import part_clocks, part_sensors
 from harnet.data.table.time.rates import ESTIMATE_STEPS, agrees, banner_rate, nominal_rate, typical_step
 from harnet.errors import HarnetError
 
@@ -27,31 +27,45 @@ def read_clocks(
     streams: Sequence[Stream], table: Table, layout: Layout, options: TableOptions, findings: Findings
 ) -> list[Stream]:
     """The streams of one table, one for each clock, with their times in seconds and their rate."""
-    in_banner = banner_rate(table.banner)
-    ticks = layout.export.ticks.get(layout.time[-1], ()) if layout.time else ()
+    timing = layout.export.timing
+    in_banner = timing.rate or banner_rate(table.banner)
     parts = []
-    for stream in streams:
+    for stream in [part for whole in streams for part in part_clocks(whole, table, layout)]:
         if stream.timed:
-            stream.times = unwrap(stream.times, 1 << 32, 1e7) if ticks else stream.times
+            for bits in (32, 24, 16) if layout.time[-1] in timing.ticks else ():
+                stream.times = unwrap(stream.times, 1 << bits, min(1e7, 1 << (bits - 3)))
             stamps.put_in_order(stream, findings)
-        for part in part_sensors(stream, options.rate, findings) if stream.timed else [stream]:
+        # A stream that has a rate already carries on from the section before, and keeps its habits.
+        fresh = stream.timed and not stream.rate
+        for part in part_sensors(stream, options.rate, findings) if fresh and not timing.rate else [stream]:
+            if fresh:
+                stamps.judge(part, bool(timing.own))
             if part.timed:
-                stamps.judge(part)
-                stamps.spread_ticks(part, findings)
+                stamps.spread_ticks(part, Findings() if layout.own_clocks else findings)
             parts.append(part)
     timed = [stream for stream in parts if stream.timed]
     if timed:
-        _measure_time(timed, table, layout, options.rate or in_banner, options, findings)
-        if in_banner and not options.rate and max(timed, key=len).rate != in_banner:
+        if unmeasured := [stream for stream in timed if not stream.rate]:
+            # A device's clock drifts, so its samples go onto a grid anyway, which may as well be a model's.
+            wanted = (
+                options.default_rate
+                if timing.rate and abs((options.default_rate or 0) / timing.rate - 1) < 0.05
+                else None
+            )
+            _measure_time(unmeasured, table, layout, options.rate or wanted or in_banner, options, findings)
+        for stream in timed:
+            stream.times = stream.times * stream.time_scale
+        if in_banner and not (options.rate or timing.rate) and max(timed, key=len).rate != in_banner:
             findings.warn(f"the banner says {in_banner:g} Hz, but the timestamps are followed.", table.name)
     if len(timed) == len(parts):
         return parts
     rate = max(timed, key=len).rate if timed else _stated_rate(table.name, in_banner, options, findings)
     clocked = []
     for stream in parts:
+        settled = stream.timed or bool(stream.rate)
         if not stream.timed:
             _count_time(stream, rate, bool(layout.columns("counter")))
-        sensors = [stream] if stream.timed else part_sensors(stream, rate, findings)
+        sensors = [stream] if settled else part_sensors(stream, rate, findings)
         for part in sensors if len(sensors) > 1 else ():
             part.rate = nominal_rate(1 / step) if (step := typical_step(part.times)) > 0 else rate
         clocked += sensors
@@ -66,7 +80,7 @@ def _measure_time(
     options: TableOptions,
     findings: Findings,
 ) -> None:
-    title, ticks = table.title(layout.time[-1]), layout.export.ticks.get(layout.time[-1], ())
+    title, ticks = table.title(layout.time[-1]), layout.export.timing.ticks.get(layout.time[-1], ())
     longest = max(streams, key=len)
     step = stamps.period(longest)
     if ticks and not (options.time_unit or time_unit_in(title)):
@@ -83,9 +97,9 @@ def _measure_time(
         # Too short a stream has no rate worth trusting.
         own = stamps.period(stream) if len(stream) >= 20 and stream is not longest else step
         measured = 1 / (scale * (own if 0.01 < own / step < 100 else step))
-        stream.times, stream.time_scale, stream.period = stream.times * scale, scale, 1 / measured
+        stream.time_scale, stream.period = scale, 1 / measured
         stream.rate = stated if stated and agrees(measured, stated) else nominal_rate(measured)
-        if stream is longest and abs(measured / stream.rate - 1) > 0.005:
+        if stream is longest and not layout.export.timing.rate and abs(measured / stream.rate - 1) > 0.005:
             message = f"the timestamps run at {measured:.3g} Hz, evened out to {stream.rate:g} Hz."
             findings.note(message, table.name)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from functools import cache
 from pathlib import PurePosixPath
@@ -14,6 +14,9 @@ from harnet.data.table.meaning.streams import Stream
 from harnet.errors import HarnetError
 
 Group = list[Stream]
+PAIRING = (
+    "If each file is one sensor, say which belong together, as in \"data.pattern='{recording}_{unit}.csv'\"."
+)
 
 
 def join_streams(
@@ -40,31 +43,54 @@ def join_streams(
         alike = not placed or len({bool(stream.place) for stream in together}) == 1
         groups += [together] if alike and _complementary(together) else neighbours
 
-    channel_sets = [{channel for stream in group for channel in stream.channels} for group in groups]
-    fullest = max(range(len(groups)), key=lambda index: len(channel_sets[index]))
-    dead = [
-        own != channel_sets[fullest] and any(stream.has_dead_channels for stream in group)
-        for group, own in zip(groups, channel_sets, strict=True)
-    ]
-    kept = []
-    for group, own, has_dead in zip(groups, channel_sets, dead, strict=True):
-        if has_dead and 2 * sum(dead) <= len(groups):
-            findings.warn("skipped, because a channel that the other files have is empty.", title(group))
-            continue
-        kept.append(group)
+    for group in groups:
         if not _complementary(group):
             raise HarnetError(
                 f"{group[0].file} gives the same channel twice. Check data.sensor and data.channels."
             )
-        if lacking := sorted(channel_sets[fullest] - own, key=canonical_order):
-            raise HarnetError(
-                f"{title(group)} lacks {some(channel.name for channel in lacking)}, which "
-                f"{title(groups[fullest])} has. Choose files with data.files or shared columns with "
-                "data.channels. If each file is one sensor, say which belong together, as in "
-                "\"data.pattern='{recording}_{unit}.csv'\". If the body parts in the paths are not where "
-                "sensors were worn, set data.sensor=none."
+        _share_epoch(group)
+    return _with_common_channels(groups, findings)
+
+
+def _share_epoch(group: Group) -> None:
+    """Files whose times count from different moments are put on the earliest one's clock."""
+    epochs = [stream.epoch for stream in group if stream.epoch is not None]
+    if len(epochs) == len(group) and len(set(epochs)) > 1:
+        for stream, epoch in zip(group, epochs, strict=True):
+            shift, stream.epoch = epoch - min(epochs), min(epochs)
+            stream.times, stream.origin = stream.times + shift, stream.origin + shift
+
+
+def _with_common_channels(groups: list[Group], findings: Findings) -> tuple[list[Group], list[Channel]]:
+    """The channels that most recordings have. The odd one that lacks some is skipped."""
+    channel_sets = [frozenset(channel for stream in group for channel in stream.channels) for group in groups]
+    counts = Counter(channel_sets)
+    usual = max(counts, key=lambda channels: (counts[channels], len(channels)))
+    odd = [(group, own) for group, own in zip(groups, channel_sets, strict=True) if not own >= usual]
+    if len(odd) > 1 and 2 * len(odd) >= len(groups):
+        raise HarnetError(
+            f"{title(odd[0][0])} lacks {_named(usual - odd[0][1])}, which "
+            f"{title(groups[channel_sets.index(usual)])} has. Choose files with data.files or shared columns "
+            f"with data.channels. {PAIRING} If the body parts in the paths are not where sensors were worn, "
+            "set data.sensor=none."
+        )
+    kept = []
+    for group, own in zip(groups, channel_sets, strict=True):
+        if not own >= usual:
+            empty = any(stream.has_dead_channels for stream in group)
+            lack = f"{_named(usual - own)}, which the others have, are {'empty' if empty else 'missing'}"
+            findings.damaged_file(
+                f"skipped, because {lack}. data.channels can choose shared columns. {PAIRING}", title(group)
             )
-    return kept, sorted(channel_sets[fullest], key=canonical_order)
+            continue
+        if own > usual:
+            findings.warn(f"{_named(own - usual)} left out, because most recordings lack them.", title(group))
+        kept.append([stream for stream in group if usual & set(stream.channels)])
+    return kept, sorted(usual, key=canonical_order)
+
+
+def _named(channels: frozenset[Channel]) -> str:
+    return some(channel.name for channel in sorted(channels, key=canonical_order))
 
 
 def title(group: Group) -> str:

@@ -16,13 +16,16 @@ from harnet.data.table.files.raw_table import Table, read_numbers
 from harnet.data.table.files.sources import COMPRESSED
 from harnet.data.table.findings import Findings, some
 from harnet.data.table.meaning.codebook import BLANK, folded
-from harnet.data.table.meaning.columns import rename, time_cells
-from harnet.data.table.meaning.dates import DAY, DateReader
+from harnet.data.table.meaning.dates import DateReader
+from harnet.data.table.meaning.layout import rename, time_cells
 from harnet.data.table.meaning.patterns import without_suffix
-from harnet.data.table.meaning.streams import Books, Stream
+from harnet.data.table.meaning.rows import Books
+from harnet.data.table.meaning.streams import Stream
 from harnet.data.table.options import SECONDS, TableOptions
 from harnet.data.table.time.clocks import time_unit_in
 from harnet.data.table.time.joining import Group, title
+from harnet.data.table.time.zones import SPREADSHEET_1970
+from harnet.data.wall_clock import DAY, WallClock
 from harnet.errors import HarnetError
 
 EDGE_WORDS = {
@@ -30,7 +33,10 @@ EDGE_WORDS = {
     "end": {"end", "ends", "stop", "to", "until", "offset", "last", "finish", "endtime", "stoptime", "tend"},
     "duration": {"duration", "length"},
 }
-SPREADSHEET_1970 = 25_569  # Spreadsheets store a date as days from 1900.
+AS_UTC = (
+    "The recordings' times are in UTC and the table's name no zone, so they are taken as UTC too. If they "
+    "are local, give data.timezone, as in Europe/London."
+)
 SAMPLE_WORDS = {"sample", "samples", "row", "index", "idx", "frame"}
 
 
@@ -74,8 +80,13 @@ class LabelTable:
             ]
             dates = DateReader(edges[0].drop_nulls())
         self.other_dates: list[list[np.ndarray]] = []
+        self.dated, self.zone_stated = dates.readable and dates.dated, options.timezone is not None
+        self.offsets: np.ndarray | None = np.zeros(len(frame)) if dates.zone else None
+        self.reading: Reading | None = None
         if dates.readable:
             readings = np.concatenate([dates.read(cells) for cells in edges])
+            if (offsets := dates.read_with_offsets(edges[0])[1]) is not None and np.isfinite(offsets).all():
+                self.offsets = offsets.astype(float)
             times = np.split(readings[:, 0] if dates.clock_only else dates.settle(readings), len(edges))
             if len(edges) == 2 and readings.shape[1] > 1:  # Only the recordings tell what 03/04/2024 is.
                 self.other_dates = [np.split(both, 2) for both in readings.T if np.isfinite(both).all()]
@@ -104,29 +115,48 @@ class LabelTable:
             short = edges[0].cast(pl.String).str.contains(r"^\s*\d\d?:\d\d\s*$").all()
             self.readings += [HOURS_AND_MINUTES] * bool(short and self.ends.max() <= 24 * 60)
 
-    def apply(self, groups: Sequence[Group]) -> None:
-        """Label the streams, by the reading of the table's times that fits them best."""
+    def apply(self, groups: Sequence[Group], share: float = 1.0) -> None:
+        """Label the streams, by the reading of the table's times that fits the first that it is given.
+
+        Args:
+            share: How much of their file the streams hold, if they are only its first section.
+        """
         rows = [self._rows_of(group) for group in groups]
+        self.reading = self.reading or self._choose(groups, rows, share)
+        for group, own in zip(groups, rows, strict=True):
+            if not own.any():
+                self.findings.warn(f"no row of {self.name} labels this.", title(group))
+            for stream in group:
+                self._paint(stream, own, *self._lay(self.reading, stream, group, own))
+
+    def _choose(self, groups: Sequence[Group], rows: list[np.ndarray], share: float) -> Reading:
+        was_dated, own_edges = self.dated, [self.starts, self.ends]
         # On a clock that starts near zero, 1:30 is a minute and a half and not a time of night.
         from_zero = any(group[0].origin < 3600 for group in groups)
         readings = [reading for reading in self.readings if not (from_zero and reading == HOURS_AND_MINUTES)]
 
         def best_fit(edges: list[np.ndarray]) -> float:
             self.starts, self.ends = edges
-            return max((self._fit(reading, groups, rows)[1] for reading in readings), default=0)
+            self.dated = was_dated or edges is not own_edges
+            return max((self._fit(reading, groups, rows, share)[1] for reading in readings), default=0)
 
-        self.starts, self.ends = max([[self.starts, self.ends], *self.other_dates], key=best_fit)
-        fits = {reading: self._fit(reading, groups, rows) for reading in readings}
+        best_fit(max([own_edges, *self.other_dates], key=best_fit))
+        fits = {reading: self._fit(reading, groups, rows, share) for reading in readings}
         # A table in seconds also fits inside a clock in milliseconds, but then labels almost nothing.
         most = max(inside * labelled for inside, labelled in fits.values())
         serious = [reading for reading, (inside, labelled) in fits.items() if inside * labelled >= most / 20]
         best = max(fits[reading][0] for reading in serious)
         reading = next(reading for reading in serious if fits[reading][0] >= best - 0.02)
+        # Unix times and those that end in Z do not say what the wall clock showed.
+        unplaced = self.offsets is None and not self.zone_stated and (self.dated or reading.clock == "day")
+        unplaced &= any({offset for _, offset in group[0].offsets} == {0} for group in groups)
         if most == 0 or (best < 0.5 and len(self.readings) > 1):
             raise HarnetError(
                 f"The times in {self.name} lie mostly outside the recordings, or its rows name none of "
                 "them. Check its subject and recording columns, and say what its times are with "
                 "data.label_clock=file, elapsed or samples, or with a unit in its header, as in start_ms."
+                + f" {AS_UTC}"
+                * unplaced
             )
         uses = np.sum(rows, axis=0)
         if uses.max() > 1 and not (reading.clock == "file" and _are_disjoint(groups, rows)):
@@ -141,13 +171,11 @@ class LabelTable:
         )
         if unused := int((uses == 0).sum()):
             self.findings.note(f"{unused:,} rows name no recording that was read.", self.name)
-        if best < 0.98:
+        if unplaced:
+            self.findings.warn(AS_UTC, self.name)
+        if best < 0.98 and share == 1:
             self.findings.warn(f"{1 - best:.0%} of the labelled time lies outside the recordings.", self.name)
-        for group, own in zip(groups, rows, strict=True):
-            if not own.any():
-                self.findings.warn(f"no row of {self.name} labels this.", title(group))
-            for stream in group:
-                self._paint(stream, own, *self._lay(reading, stream, group, own))
+        return reading
 
     def _rows_of(self, group: Group) -> np.ndarray:
         rows = np.ones(len(self.labels), bool)
@@ -170,11 +198,22 @@ class LabelTable:
             base = 0 if self.starts.min() == 0 else 1
             return stream.rows, starts - base, ends - base + 1
         origin = min(member.origin for member in group)
-        shift = {"file": 0, "elapsed": origin, "day": origin // DAY * DAY}[reading.clock] - 1e-3 / stream.rate
-        scale = reading.scale or stream.time_scale
-        return stream.times, starts * scale + shift, ends * scale + shift
+        scale, clock = reading.scale or stream.time_scale, WallClock(stream.epoch or 0.0, stream.offsets)
+        edges = np.stack([starts, ends]) * scale
+        if reading.clock == "elapsed":
+            edges += origin
+        elif reading.clock == "day":
+            edges = clock.seconds_at(edges + (clock.origin + origin + clock.offset(origin)) // DAY * DAY)
+        elif self.dated and self.offsets is None:
+            edges = clock.seconds_at(edges)
+        elif self.dated and self.offsets is not None:
+            # Samples that name no zone show the wall clock, as the table's times did before their offsets.
+            edges += self.offsets[rows] * (not stream.offsets) - clock.origin
+        return stream.times, *(edges - 1e-3 / stream.rate)
 
-    def _fit(self, reading: Reading, groups: Sequence[Group], rows: list[np.ndarray]) -> tuple[float, float]:
+    def _fit(
+        self, reading: Reading, groups: Sequence[Group], rows: list[np.ndarray], share: float
+    ) -> tuple[float, float]:
         """The share of the table's time that lies within the recordings, and of theirs that it labels."""
         inside, recorded = np.zeros(len(self.labels)), 0.0
         lengths = np.zeros(len(self.labels))
@@ -182,6 +221,7 @@ class LabelTable:
             positions, starts, ends = self._lay(reading, group[0], group, own)
             if len(positions):
                 first, last = float(positions.min()), float(positions.max())
+                last += (last - first) * (1 / share - 1)
                 overlap = np.clip(ends, first, last) - np.clip(starts, first, last)
                 inside[own], lengths[own] = np.maximum(inside[own], overlap), ends - starts
                 recorded += last - first

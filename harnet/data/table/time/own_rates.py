@@ -1,16 +1,32 @@
-"""Sensors that share a table but not its rate: they leave cells empty or repeat their last reading."""
+"""Sensors that share a table but not its rate: they have own clocks, leave cells empty or repeat."""
 
 from __future__ import annotations
 
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 
+from harnet.data.table.files.raw_table import Table
 from harnet.data.table.findings import Findings
+from harnet.data.table.meaning.layout import Layout
+from harnet.data.table.meaning.rows import own_clocks
 from harnet.data.table.meaning.streams import Stream
 from harnet.data.table.time.rates import ESTIMATE_STEPS
 
 SPARSE = 0.3
+
+
+def part_clocks(stream: Stream, table: Table, layout: Layout) -> list[Stream]:
+    """A stream for each clock, where sensors have their own."""
+    clock_of = {table.title(column): clock for column, clock in layout.own_clocks.items()}
+    parts = []
+    for index, clock in enumerate(own_clocks(layout)):
+        if channels := [at for at, title in enumerate(stream.titles) if clock_of[title] == clock]:
+            part = replace(stream.with_channels(channels), times=stream.times[:, index], whole=True)
+            # A sensor that has not reported yet has neither a time nor values.
+            parts.append(part.take(np.nan_to_num(part.values).any(axis=1) | (np.nan_to_num(part.times) != 0)))
+    return parts or [stream]
 
 
 def part_sensors(stream: Stream, stated_rate: float | None, findings: Findings) -> list[Stream]:
@@ -30,6 +46,7 @@ def part_sensors(stream: Stream, stated_rate: float | None, findings: Findings) 
         idle = [_repeats(stream.values[:, indices]) for indices in columns]
     else:
         return [stream]
+    stream.whole = True
     return [stream.with_channels(indices).take(~rows) for indices, rows in zip(columns, idle, strict=True)]
 
 

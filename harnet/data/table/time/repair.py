@@ -29,6 +29,11 @@ class Piece:
     lap: int
 
     @property
+    def lines(self) -> np.ndarray:
+        """The rows' lines in their file."""
+        return self.stream.lines[self.rows]
+
+    @property
     def start(self) -> float:
         """The time of the first row."""
         return float(self.stream.times[self.rows.start])

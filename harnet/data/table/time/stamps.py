@@ -18,6 +18,8 @@ from harnet.errors import HarnetError
 CLOSE = 0.3  # Of a period: no sensor takes two samples so soon after each other.
 SMOOTHED_ROWS = (101, 8001)
 SMOOTHED_BURSTS = 30
+SMOOTHINGS = 4
+LOST_PERIODS = 4.5
 SPREAD = "distinct samples share a timestamp or arrive in bursts, so they are spread evenly."
 
 
@@ -34,11 +36,13 @@ def put_in_order(stream: Stream, findings: Findings) -> None:
     if backward > 0.9 and len(steps) > 3:
         findings.note("the newest row comes first, so the rows are reversed.", stream.file)
         stream.select(slice(None, None, -1))
+        stream.whole = True
     elif backward > 0.3 and len(steps) > 20:
         if len(np.unique(stream.times)) < 0.9 * len(stream):
             raise _interleaved(stream)
         findings.warn("the rows are not in time order, so they are sorted.", stream.file)
         stream.select(np.argsort(stream.times, kind="stable"))
+        stream.whole = True
 
 
 def _ignore_times(stream: Stream, findings: Findings) -> None:
@@ -60,8 +64,13 @@ def _changes(values: np.ndarray, lag: int = 1) -> np.ndarray:
         return np.nan_to_num(np.abs(values[lag:] - values[:-lag]), posinf=0).sum(axis=1)
 
 
-def judge(stream: Stream) -> None:
-    """Find out from its first rows how the stream was stamped."""
+def judge(stream: Stream, by_sensor: bool) -> None:
+    """Find out from its first rows how the stream was stamped. A stamp ``by_sensor`` is a true time."""
+    if (
+        by_sensor
+        and _changes(stream.values[:ESTIMATE_STEPS])[np.diff(stream.times[:ESTIMATE_STEPS]) == 0].sum() == 0
+    ):
+        return
     times, values = stream.times[:ESTIMATE_STEPS], stream.values[:ESTIMATE_STEPS]
     steps = np.diff(times)
     usual = _mean_step(times, SMOOTHED_ROWS[0])
@@ -111,7 +120,16 @@ def _mean_step(times: np.ndarray, rows: int) -> float:
 def period(stream: Stream) -> float:
     """The time from one sample to the next."""
     times = stream.times[:ESTIMATE_STEPS]
-    return _mean_step(times, stream.smoothing) if stream.smoothing else typical_step(times)
+    if not stream.smoothing:
+        return typical_step(times)
+    rough = _mean_step(times, stream.smoothing)
+    runs = sorted(np.split(times, _breaks(times, rough, LOST_PERIODS * rough, stream.smoothing)), key=len)[
+        -20:
+    ]
+    runs = [run for run in runs if len(run) >= stream.smoothing // 3]
+    slopes = [np.polyfit(np.arange(len(run)), run - run[0], 1)[0] for run in runs]
+    fine = float(np.average(slopes, weights=[len(run) ** 2 for run in runs])) if runs else rough
+    return fine if abs(fine / rough - 1) < 0.25 else rough
 
 
 def spread_ticks(stream: Stream, findings: Findings) -> None:
@@ -148,7 +166,7 @@ def spread_ticks(stream: Stream, findings: Findings) -> None:
 def even_out(stream: Stream, findings: Findings) -> None:
     """Give samples that share a stamp or came in a burst times of their own, in seconds."""
     if stream.smoothing:
-        edges = [0, *_breaks(stream), len(stream)]
+        edges = [0, *_breaks(stream.times, stream.period, stream.gap, stream.smoothing), len(stream)]
         stream.times = np.concatenate(
             [_smooth(stream.times[a:b], stream.smoothing) for a, b in pairwise(edges)]
         )
@@ -165,32 +183,41 @@ def even_out(stream: Stream, findings: Findings) -> None:
         findings.note(SPREAD, stream.file)
 
 
-def _breaks(stream: Stream) -> list[int]:
+def _breaks(times: np.ndarray, step: float, gap: float, rows: int) -> list[int]:
     """The rows after a true gap or a step back. A pause that a burst makes up for is neither."""
-    steps = np.diff(stream.times)
-    pauses = np.flatnonzero(steps > stream.gap)
-    delay = stream.times - stream.times[0] - np.arange(len(stream)) * stream.period
+    steps = np.diff(times)
+    pauses = np.flatnonzero(steps > gap)
+    delay = times - times[0] - np.arange(len(times)) * step
     least = delay[pauses + 1]
-    for ahead in range(2, stream.smoothing // 2):
+    for ahead in range(2, rows // 2 if len(pauses) else 0):
         least = np.minimum(least, delay[np.minimum(pauses + ahead, len(delay) - 1)])
-    lost = pauses[least - delay[pauses] + stream.period > stream.gap]
-    return (np.union1d(lost, np.flatnonzero(steps < -stream.gap)) + 1).tolist()
+    lost = pauses[least - delay[pauses] + step > gap]
+    return (np.union1d(lost, np.flatnonzero(steps < -gap)) + 1).tolist()
 
 
 def _smooth(times: np.ndarray, rows: int) -> np.ndarray:
-    """A moving average, taken twice, that ends in the straight lines which fit the first and last rows."""
+    """A sample arrives late but never early, so the stamps above the average are held down to it in turn."""
     if len(times) < 3:
         return times
-    smooth, rows = times - times[0], min(rows, len(times))
-    half, position = rows // 2, np.arange(rows)
-    for _ in range(2):
-        head, tail = (
-            np.polyval(np.polyfit(position, end, 1), position) for end in (smooth[:rows], smooth[-rows:])
-        )
-        if rows == len(times):
-            return times[0] + head
-        trend = np.linspace(smooth[0], smooth[-1], len(smooth))  # Taken out, so that the sums stay small.
-        sums = np.cumsum(np.append(0, smooth - trend))
-        middle = (sums[rows:] - sums[:-rows]) / rows + trend[half:-half]
-        smooth = np.concatenate([head[:half], middle, tail[-half:]])
-    return times[0] + smooth
+    held = smooth = times - times[0]
+    for _ in range(SMOOTHINGS):
+        held = np.minimum(held, smooth)
+        smooth = _average(held, rows)
+    return times[0] + _average(smooth, rows)
+
+
+def _average(values: np.ndarray, rows: int) -> np.ndarray:
+    """A moving average that ends in the straight lines which fit the first and last rows."""
+    rows = min(rows, len(values))
+    half, position = rows // 2, np.arange(rows) - (rows - 1) / 2
+    head, tail = (
+        end.mean() + position * (position @ end / (position @ position))
+        for end in (values[:rows], values[-rows:])
+    )
+    if rows == len(values):
+        return head
+    trend = np.linspace(values[0], values[-1], len(values))  # Taken out, so that the sums stay small.
+    sums = np.cumsum(np.append(0, values - trend))
+    return np.concatenate(
+        [head[:half], (sums[rows:] - sums[:-rows]) / rows + trend[half:-half], tail[-half:]]
+    )

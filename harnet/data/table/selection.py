@@ -1,0 +1,210 @@
+"""Which files and tables of ``data.path`` are read, and what is said of the others."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path, PurePosixPath
+
+from harnet.data.table.files.formats import Opener, open_tables
+from harnet.data.table.files.raw_table import Table
+from harnet.data.table.files.sources import (
+    ARCHIVE,
+    PathLike,
+    Source,
+    companion_text,
+    companions_on_disk,
+    file_source,
+    files_on_disk,
+    is_companion,
+    matching,
+    unpacked,
+)
+from harnet.data.table.findings import Findings, some
+from harnet.data.table.meaning.channels import INERTIAL
+from harnet.data.table.meaning.columns import find_layout
+from harnet.data.table.meaning.layout import Layout
+from harnet.data.table.meaning.patterns import (
+    NUMBERED_SUBJECT,
+    PathFacts,
+    PathPattern,
+    describe,
+    without_suffix,
+)
+from harnet.data.table.options import TableOptions, as_list
+from harnet.errors import HarnetError
+
+Format = Callable[[Source, TableOptions, Findings], list[Opener]]
+
+
+@dataclass(frozen=True)
+class Opened:
+    """A table whose columns have their roles, and what its path says."""
+
+    table: Table
+    layout: Layout
+    facts: PathFacts
+
+    @property
+    def is_first_choice(self) -> bool:
+        """Whether it holds calibrated inertial signals."""
+        bare = not any(signal.modality for signal in self.layout.signals.values())
+        foreign = bare and self.facts.modality not in ("", *INERTIAL)
+        return self.layout.inertial and not foreign and not self.facts.second_choice
+
+
+class Selection:
+    """The files with these ``suffixes`` at a path, which ``opener`` turns into tables."""
+
+    def __init__(
+        self,
+        path: PathLike | Sequence[PathLike],
+        options: TableOptions,
+        suffixes: Sequence[str],
+        opener: Format,
+    ) -> None:
+        self.options, self.suffixes, self.opener = options, suffixes, opener
+        self.pattern = PathPattern(options.pattern)
+        for role in ("label", "subject"):
+            if (
+                self.pattern.expression
+                and role in self.pattern.expression.groupindex
+                and getattr(options, role) is not None
+            ):
+                raise HarnetError(
+                    f"data.{role} and the {{{role}}} in data.pattern both give the {role}. Keep one."
+                )
+        self.files = files_on_disk(path, suffixes)
+        self.entries = [str(entry) for entry in as_list(path)]
+        self.name = options.name or _default_name(self.entries[0])
+        self._label_file = _label_file_on_disk(options.label_table, self.entries[0])
+        self._labels: Source | None = None
+        self._companions = {source.location: source for source in companions_on_disk(self.files)}
+        self._numbered = False
+
+    @property
+    def paths(self) -> list[Path]:
+        """Every file on disk that has a say in what is read."""
+        sources = (*self.files, self._label_file, *self._companions.values())
+        return list(dict.fromkeys(source.path for source in sources if source and source.path))
+
+    @contextmanager
+    def sources(self, findings: Findings) -> Iterator[list[tuple[Source, PathFacts]]]:
+        """The chosen files, readable until the block ends, with what their paths say."""
+        options, entries = self.options, self.entries
+        with unpacked(self.files, self.suffixes, findings) as sources:
+            self._labels = _label_source(options.label_table, sources, self._label_file)
+            self._companions |= {s.location: s for s in sources if is_companion(s) and not s.path}
+            chosen = [s for s in sources if not self._labels or s.location != self._labels.location]
+            # A file that was asked for by name is read whatever it is called.
+            if not (len(chosen) == 1 and chosen[0].path and Path(entries[0]).is_file()):
+                chosen = matching(
+                    [source for source in chosen if not is_companion(source)], options.files or ()
+                )
+            if not chosen:
+                known = some(filter(None, self.suffixes), 20)
+                wanted = f"matches data.files={some(options.files)}" if options.files else f"ends in {known}"
+                found = f" It has {some(source.name for source in sources)}." if sources else ""
+                raise HarnetError(f"No file in data.path={some(entries)} {wanted}.{found}")
+            fitting = _fitting(chosen, self.pattern, options, findings)
+            self._numbered = sum(bool(NUMBERED_SUBJECT.search(source.name)) for source, _ in fitting) > 1
+            yield fitting
+
+    def label_table(self, findings: Findings) -> Table | None:
+        """The table of ``data.label_table``, while the sources are readable."""
+        plain = TableOptions(columns=self.options.label_columns)
+        return open_tables(self._labels, plain, findings)[0]() if self._labels else None
+
+    def tables(self, source: Source, facts: PathFacts, findings: Findings) -> Iterator[Opened | HarnetError]:
+        """Each table of a file, or why it cannot be read. ``NoSignals`` says that it is not meant to be."""
+        try:
+            openers = self.opener(source, self.options, findings)
+        except HarnetError as error:
+            yield error
+            return
+        for open_table in openers:
+            try:
+                table = open_table()
+                table.done = table.done or source.done
+                if not table.sheet:
+                    table.beside = partial(companion_text, self._companions, source)
+                layout = find_layout(table, self.options, findings)
+                opened = Opened(
+                    table, layout, _with_table(facts, source, table, layout, self._numbered, self.options)
+                )
+            except HarnetError as error:
+                yield error
+            else:
+                yield opened
+
+
+def _default_name(path: str) -> str:
+    fixed = Path(path) if Path(path).exists() else Path(re.split(r"[^/\\]*[*?\[]", path)[0])
+    name = fixed.expanduser().resolve().name
+    return (name if fixed.is_dir() else without_suffix(ARCHIVE.sub(".zip", name))) or "table"
+
+
+def _label_file_on_disk(label_table: str | None, data_path: str) -> Source | None:
+    """The label table inside ``data.path``, beside it, or else where its own path leads."""
+    if label_table is None:
+        return None
+    data = Path(data_path).expanduser()
+    places = (
+        data / label_table if data.is_dir() else data.parent / label_table,
+        Path(label_table).expanduser(),
+    )
+    return next((file_source(place) for place in places if place.is_file()), None)
+
+
+def _label_source(
+    label_table: str | None, sources: Sequence[Source], on_disk: Source | None
+) -> Source | None:
+    if label_table is None:
+        return None
+    inside = matching(sources, [label_table])
+    if on_disk and (len(inside) != 1 or any(source.location == on_disk.location for source in sources)):
+        return on_disk
+    if len(inside) != 1:
+        found = f"It could be {some(source.name for source in inside)}" if inside else "There is no such file"
+        raise HarnetError(f"Cannot find data.label_table={label_table}. {found}.")
+    return inside[0]
+
+
+def _fitting(
+    sources: Sequence[Source], pattern: PathPattern, options: TableOptions, findings: Findings
+) -> list[tuple[Source, PathFacts]]:
+    """The sources that fit the pattern, with what their paths say."""
+    described = [(source, pattern.facts(source.name, source.location)) for source in sources]
+    fitting = [(source, facts) for source, facts in described if facts]
+    if not fitting:
+        raise HarnetError(
+            f"data.pattern={options.pattern} fits none of {some(source.name for source in sources)}."
+        )
+    for source, facts in described:
+        if facts is None:
+            findings.warn("skipped, because the name does not fit data.pattern.", source.name)
+    return fitting
+
+
+def _with_table(
+    facts: PathFacts, source: Source, table: Table, layout: Layout, numbered: bool, options: TableOptions
+) -> PathFacts:
+    """Add the fields that depend on the table: its sheet, and the path where no column has the role."""
+    location = PurePosixPath(source.location)
+    parts = {"file": without_suffix(location.name), "folder": location.parent.name, "sheet": table.sheet}
+    if "sheet" in layout.from_path.values() and not table.sheet:
+        raise HarnetError(
+            f"{table.name} is not a workbook, so it has no sheet to take a label or subject from."
+        )
+    fields = facts.fields | {role: parts[part] for role, part in layout.from_path.items()}
+    numbers = NUMBERED_SUBJECT.findall(source.name)
+    if numbered and numbers and options.subject is None and not layout.columns("subject"):
+        fields.setdefault("subject", numbers[-1])
+    if table.name == source.name:
+        return replace(facts, fields=fields)
+    sheet = describe(table.name.removeprefix(source.name + "/"), fields)
+    modality, site = sheet.modality or facts.modality, sheet.site or facts.site
+    return PathFacts(fields, f"{facts.identity}/{sheet.identity}", modality, site)
