@@ -22,7 +22,7 @@ from harnet.study.classifier_grid import Entrant, entrant_of
 from harnet.study.fitting import evaluate
 from harnet.study.plan import Plan, Study
 from harnet.study.preparation import feature_table
-from harnet.study.runner import CellMaker
+from harnet.study.source import CellMaker
 
 Arrays = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
