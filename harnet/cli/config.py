@@ -70,6 +70,17 @@ class Request:
     def swept(self) -> list[str]:
         return [o.key_or_group for o in parse_overrides(self.overrides) if o.is_sweep_override()]
 
+    def arguments(self) -> list[str]:
+        """What to type for this request."""
+        folder = ["--config-dir", self.config_dir] if self.config_dir else []
+        return [*["-m"] * self.multirun, *folder, *map(self._shortest, self.overrides)]
+
+    def _shortest(self, override: str) -> str:
+        """The override without Hydra's quotes, if it is read the same that way."""
+        value = parse_overrides([override])[0].value() if not self.multirun else None
+        bare = f"{override.partition('=')[0]}={value}"
+        return bare if _literal(bare, self.multirun) == override else override
+
     def compose(self, overrides: Sequence[str]) -> DictConfig:
         """The config for single-valued ``overrides``, with Hydra's own part."""
         parsed = parse_overrides(overrides)
@@ -80,6 +91,10 @@ class Request:
         except (HydraException, OmegaConfBaseException, ValueError, yaml.YAMLError) as error:
             raise self._explain(error, overrides) from error
         fit_experiment(config, parsed, self._sections)
+        chosen = config.hydra.runtime.choices
+        own_window = [o.input_line or "" for o in parsed if o.key_or_group.partition(".")[0] == "window"]
+        if chosen.get("experiment") and any(re.fullmatch("window=(?!default$).*", o) for o in own_window):
+            config.window = self._compose(own_window).window  # an experiment's lengths are for its own kind
         # `+key=value` may add to a component, which checks it; nothing would read a new top-level key.
         if added := [o.key_or_group for o in parsed if o.is_add() or o.is_force_add()]:
             known = [*self._compose([]), "experiment"]

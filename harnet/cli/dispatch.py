@@ -22,7 +22,7 @@ from harnet.text import encodable, printable
 PLAIN = {"report": "report:report_command", "list": "help:list_command"}
 #: Commands that are given the settings of ``conf/COMMAND.yaml``, and their folder.
 CONFIGURED = {
-    "inspect": "components:inspect_command",
+    "inspect": "inspect:inspect_command",
     "train": "deploy:train_command",
     "predict": "deploy:predict_command",
     "export": "export:export_command",
@@ -85,7 +85,7 @@ def _dispatch(arguments: list[str]) -> int:
         return resolve_name("harnet.cli.doctor:doctor")()
     elif command in PLAIN:
         resolve_name(f"harnet.cli.{PLAIN[command]}")(arguments)
-    elif command == "study" and arguments and arguments[0].isalpha():
+    elif command == "study" and arguments and arguments[0].isalpha() and not os.path.exists(arguments[0]):
         raise unknown_name("command", arguments[0], COMMANDS)
     else:
         _configured(command, arguments)
@@ -94,10 +94,15 @@ def _dispatch(arguments: list[str]) -> int:
 
 def _configured(command: str, arguments: list[str]) -> None:
     from harnet.cli.config import Request, out_folder, plain, set_folder
+    from harnet.cli.paths import spelt_out, take_paths
 
+    paths, arguments = take_paths(arguments) if command != "export" else ([], arguments)
     request = Request.parse("config" if command == "study" else command, arguments)
     if command != "study" and (request.multirun or request.swept):
         raise HarnetError(f"harnet {command} does not sweep. Give each setting one value.")
+    if paths:
+        request = spelt_out(request, paths)
+        arguments = request.arguments()
     if request.show:
         _say(request.as_yaml(), sys.stdout)
         return
@@ -111,6 +116,8 @@ def _configured(command: str, arguments: list[str]) -> None:
     set_folder(config, out.absolute())
     process.trim_for([config])
     work = partial(resolve_name(f"harnet.cli.{CONFIGURED[command]}"), plain(config, config.hydra), out)
+    if command == "inspect":
+        work = partial(work, request)
     if config.hydra.callbacks or config.hydra.overrides.hydra:
         from harnet.cli.launching import run_once
 

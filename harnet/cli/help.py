@@ -140,10 +140,11 @@ HELP = {
 
 def list_command(arguments: list[str]) -> None:
     from harnet import catalog
+    from harnet.terminal import print_line, result_console
 
     group, name = [*" ".join(arguments).replace("=", " ").split(maxsplit=1), "", ""][:2]
     if name:
-        print(catalog.preset_text(group, name), end="")
+        print_line(result_console(), catalog.preset_text(group, name).rstrip())
         return
     for shown in [group] if group else catalog.GROUPS:
         names = ", ".join(catalog.choices(shown))

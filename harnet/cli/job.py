@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Any
 import yaml
 from filelock import FileLock, Timeout
 
+from harnet.cli.report import board_command
 from harnet.compute import Compute, available_cores
 from harnet.errors import HarnetError
 from harnet.study.progress import progress_bar
@@ -66,13 +67,17 @@ class Job:
 
     def fit(self, plan: Plan) -> None:
         """Fit the cells that the folder lacks."""
+        from harnet.report.board.live import LiveBoard
         from harnet.study.runner import run_study
 
         self.announce(plan)
         print_line(result_console(), f"Folder: {self.folder}", "dim")
+        print_line(notice_console(), f"Watch it with: {board_command(self.root)}", "dim")
         config = yaml.safe_dump(self.config, sort_keys=False, allow_unicode=True)
         with self._resources() as compute, _stopping_on_timeout(), progress_bar(notice_console()) as progress:
-            run_study(plan, self.folder, compute, progress, command=self.command, config=config)
+            run_study(
+                plan, self.folder, compute, progress, self.command, config, watcher=LiveBoard(self.root)
+            )
 
     def score(self, results: Results) -> float:
         """The objective of the run's best configuration. Those with failed cells come last."""

@@ -36,6 +36,10 @@ def check_margin(margin: object) -> None:
     check_number("margin", margin, at_least=0, below=1)
 
 
+def board_command(folder: Path) -> str:
+    return f"tensorboard --logdir {shlex.quote(str(folder / 'tensorboard'))}"
+
+
 def present(results: Results, folder: Path, margin: float) -> None:
     """Print the ranked table, write every output, and say where they are."""
     from harnet.report.outputs import write_outputs
@@ -46,6 +50,6 @@ def present(results: Results, folder: Path, margin: float) -> None:
     lines = (
         f"\nReport       {folder / 'report.html'}",
         f"Tables       {folder / 'results.csv'} and summary.csv",
-        f"TensorBoard  tensorboard --logdir {shlex.quote(str(folder / 'tensorboard'))}",
+        f"TensorBoard  {board_command(folder)}",
     )
     print_line(console, "\n".join(lines))

@@ -16,7 +16,7 @@ from harnet.data.windows import Windowing, Windows, run_edges
 from harnet.errors import HarnetError
 from harnet.files import write_csv
 from harnet.report.signal_plots import plot_signals
-from harnet.terminal import print_line, print_notices, text_table
+from harnet.terminal import notice_console, print_line, print_notices, result_console, text_table
 from harnet.text import duration, listing
 
 MOST_SUBJECTS = 40
@@ -28,7 +28,7 @@ def inspect_data(
     dataset: Dataset, windowing: Windowing, folder: Path, console: Console | None = None
 ) -> None:
     """Print the columns, channels, subjects, classes and faults, and save plots and counts in ``folder``."""
-    console = console or Console()
+    console = console or result_console()
     notices = [*dataset.notices, *_gaps(dataset), *_constant_channels(dataset), *_zero_rows(dataset)]
     labelled = any((recording.labels != UNLABELLED).any() for recording in dataset.recordings)
     try:
@@ -49,7 +49,7 @@ def inspect_data(
         console.print(text_table("Columns", ("column", "taken for"), rows))
     console.print(_channels(dataset))
     _show_coverage(dataset, windows, folder, console)
-    print_notices(console, notices)
+    print_notices(notice_console(), notices)
     saved = ["coverage.csv", *(path.name for path in plot_signals(dataset, folder))]
     print_line(console, f"Saved in {folder}: {', '.join(saved)}")
 
@@ -65,6 +65,7 @@ def _overview(dataset: Dataset, windows: Windows | None) -> Table:
         ("rate", f"{rate:g} Hz"),
         ("length", f"{duration(samples / rate)} ({samples:,} samples)"),
         ("recordings", f"{files:,} (unbroken stretches: {len(dataset.recordings):,})"),
+        ("the first of them", dataset.recordings[0].name),
         ("channels", str(len(dataset.channels))),
         ("subjects", str(len(dataset.subjects) or "not known")),
         ("classes", str(len(dataset.classes) or "no labels")),

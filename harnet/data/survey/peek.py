@@ -1,0 +1,95 @@
+"""A look at the first rows of some of the files."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import PurePosixPath
+
+import numpy as np
+
+from harnet.data.table.files.formats import open_tables
+from harnet.data.table.files.raw_table import NoSignals, Table
+from harnet.data.table.files.sources import Source
+from harnet.data.table.findings import Findings
+from harnet.data.table.meaning.channels import is_stepwise
+from harnet.data.table.meaning.columns import find_layout
+from harnet.data.table.options import TableOptions
+from harnet.errors import HarnetError
+
+MOST_OPENED = 150
+#: Of each form of name, so that one damaged file does not condemn its fellows.
+TRIES = 3
+
+
+@dataclass(frozen=True)
+class Peek:
+    """What a file's first rows show.
+
+    Args:
+        rank: 2 for inertial signals, 1 for others or for a file that needs more settings, 0 for none.
+        roles: Those of ``label`` and ``subject`` that a column has.
+        motion: The logarithm of the signals' spread, if it has any.
+        codes: In a file without a header, the columns of text or codes, from 1, and whether each is text.
+    """
+
+    rank: int
+    roles: frozenset[str] = frozenset()
+    motion: float | None = None
+    codes: tuple[tuple[int, bool], ...] = ()
+
+
+def peek(source: Source, options: TableOptions) -> Peek:
+    findings = Findings(False)
+    try:
+        table = open_tables(source, options, findings)[0]()
+    except (HarnetError, IndexError):
+        return Peek(0)
+    try:
+        layout = find_layout(table, options, findings)
+    except NoSignals:
+        return Peek(0)
+    except HarnetError:
+        return Peek(1, codes=_codes(table))
+    columns = (table.numbers(column) for column in layout.signals)
+    spreads = [values.std() for values in columns if values is not None and len(values)]
+    return Peek(
+        2 if layout.inertial else 1,
+        frozenset(role for role in ("label", "subject") if layout.columns(role)),
+        float(np.log(np.mean(spreads))) if any(spreads) else None,
+    )
+
+
+def _codes(table: Table) -> tuple[tuple[int, bool], ...]:
+    found = []
+    for column in range(table.width) if table.names is None else ():
+        values, cells = table.numbers(column), table.sample(column)
+        if len(cells) and (20 * cells.n_unique() <= len(cells) if values is None else is_stepwise(values)):
+            found.append((column + 1, values is None))
+    return tuple(found)
+
+
+def signal_files(sources: Sequence[Source], options: TableOptions) -> dict[Source, Peek | None]:
+    """The files that hold signals, with a peek at those that were opened.
+
+    Of many files, an even sample is opened, and the others are judged by those whose names have their form.
+    """
+    step = -(-len(sources) // MOST_OPENED)
+    # A fixed stride could fall in step with the layout, and see one person or one sensor only.
+    sample = np.random.default_rng(0).permutation(len(sources))[::step]
+    seen = {sources[index]: peek(sources[index], options) for index in sample}
+    forms = defaultdict(list)
+    for source in sources:
+        path = PurePosixPath(source.name)
+        forms[len(path.parts), re.sub(r"\d+", "#", path.name)].append(source)
+    ranks = {}
+    for alike in forms.values():
+        for source in alike[:TRIES] if len(seen) < 4 * MOST_OPENED else ():
+            if source not in seen and not any(seen[other].rank for other in alike if other in seen):
+                seen[source] = peek(source, options)
+        usual = max((seen[source].rank for source in alike if source in seen), default=None)
+        ranks |= {source: seen[source].rank if source in seen else usual for source in alike}
+    best = max(1, *(look.rank for look in seen.values()))
+    return {source: seen.get(source) for source in sources if ranks[source] in (best, None)}
