@@ -96,7 +96,7 @@ def _configured(command: str, arguments: list[str]) -> None:
     from harnet.cli.config import Request, out_folder, plain, set_folder
     from harnet.cli.paths import spelt_out, take_paths
 
-    paths, arguments = take_paths(arguments) if command != "export" else ([], arguments)
+    paths, arguments = take_paths(arguments)
     request = Request.parse("config" if command == "study" else command, arguments)
     if command != "study" and (request.multirun or request.swept):
         raise HarnetError(f"harnet {command} does not sweep. Give each setting one value.")

@@ -9,6 +9,8 @@ harnet compares classifiers and sensor placements for activity recognition.
 
 Examples
   harnet                                      a small study on simulated data
+  harnet inspect walks/                       what harnet makes of your files
+  harnet data=walks/                          a study of them
   harnet data=table data.path=walks.csv data.label=activity data.subject=user
   harnet data=dsads classifier=[nb,svm,ann] sensors=unit_combinations
   harnet data=dsads sensors.units=[RL,LL] classifier=svm classifier.svm.c=4
@@ -26,7 +28,7 @@ Commands (each has its own --help)
   list      list the choices of each group, or the settings of one
 
 Groups (`harnet list` has every choice)
-  data=        demo, table (your own files), dsads, hapt, pooled, ...
+  data=        a path, or demo, table (your own files), dsads, hapt, pooled, ...
   features=    standard, rich, accelerometer, gyro_pair, posture, raw
   reduction=   pca, none, variance, named, forward
   classifier=  one, or a list: [nb,gmm1,knn,svm,ann]
@@ -50,16 +52,19 @@ Options
 In zsh, quote lists: 'classifier=[nb,svm]'. HARNET_CACHE moves the cache."""
 
 INSPECT = """\
-harnet inspect prints what was understood of the data, and plots some of it.
+harnet inspect prints what was understood of the data, plots some of it, and
+gives the command that studies it.
 
 Examples
-  harnet inspect data=table data.path=walks.csv
-  harnet inspect data=table data.path=walks/ data.label=activity data.rate=50
+  harnet inspect walks/
+  harnet inspect walks.csv data.label=activity data.rate=50
   harnet inspect data=dsads window.seconds=2 out=look
 
-It shows each column's role, the rate, windows by subject and class, gaps,
-constant channels, zero padding and dropped rows. It takes the data and window
-settings of a study; `harnet list data table` explains those for your files."""
+Given only a path, it looks for labels, subjects and sensors in the columns and
+in the names of files and folders, and states each guess. It shows each column's
+role, the rate, windows by subject and class, gaps, constant channels, zero
+padding and dropped rows. It takes the data and window settings of a study;
+`harnet list data table` explains those for your files."""
 
 REPORT = """\
 harnet report merges every run below a folder and writes their report.
@@ -114,13 +119,20 @@ Examples
   harnet list classifier svm     the settings of one choice, with defaults"""
 
 EXPORT = """\
-harnet export writes a saved model as plain C, for a microcontroller.
+harnet export writes a saved model as plain C for a microcontroller, and checks
+that it gives Python's labels.
 
 Examples
   harnet export model=DIR/model.safetensors out=DIR3
+  harnet export model=DIR data.path=new.csv prefix=walk out=DIR3
+  harnet export model=DIR format=onnx out=DIR3
 
 It writes harnet_model.c, harnet_model.h and example.c.
-`harnet export --cfg job` prints all settings."""
+
+Settings
+  data.path=FILE   recordings for the check; without it, generated windows
+  prefix=NAME      the start of the files' and functions' names (harnet)
+  format=onnx      a neural network as ONNX, instead of C"""
 
 DOCTOR = """\
 harnet doctor prints versions and devices, checks each kernel against the plain

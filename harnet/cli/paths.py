@@ -73,7 +73,7 @@ def spelt_out(request: Request, paths: Sequence[str]) -> Request:
     def preceded(*added: str) -> Request:
         return replace(request, overrides=(*added, *request.overrides))
 
-    predicting, console = request.config_name == "predict", notice_console()
+    predicting, console = request.config_name in ("predict", "export"), notice_console()
     if predicting and len(paths) == 1 and os.path.isfile(paths[0]) and not ARCHIVE.search(paths[0]):
         return preceded("data=table", setting("data.path", paths[0]))
     reading = replace(request, config_name="inspect")  # its config has the data's groups and no others

@@ -1,4 +1,4 @@
-"""``harnet inspect PATH`` and ``data=PATH``, and consoles that lack most letters. The signals are simulated."""
+"""``harnet inspect PATH`` and ``data=PATH``, and consoles that lack most letters. Signals are simulated."""
 
 import io
 import os
@@ -67,6 +67,7 @@ def test_any_path_survives_the_shell_and_hydra(path, multirun):
     assert request.resolve(request.overrides)["data"]["path"] == path
 
 
+@pytest.mark.slow
 def test_a_path_serves_a_study_training_and_prediction(capsys):
     trials("mine")
     assert main(["data=mine", "data.rate=25", "cv=blocked", "cv.folds=2", *QUICK, "out=run"]) == 0
@@ -100,7 +101,7 @@ def test_a_wrong_path_is_a_mistake(arguments, message, capsys):
     assert message in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("encoding", ["ascii", "cp1252"])
+@pytest.mark.parametrize("encoding", ["cp1252", pytest.param("ascii", marks=pytest.mark.slow)])
 def test_a_console_that_lacks_letters_stops_nothing(encoding, monkeypatch):
     trials("走", labels=("sit 座", "walk 走"))
     streams = [io.TextIOWrapper(io.BytesIO(), encoding, write_through=True) for _ in range(2)]
@@ -108,7 +109,7 @@ def test_a_console_that_lacks_letters_stops_nothing(encoding, monkeypatch):
     monkeypatch.setattr(sys, "stderr", streams[1])
     commands = [["inspect", "走"], ["data=走", *QUICK, "out=走った"], ["list", "experiment", "daily_sports"]]
     assert [main(command) for command in (*commands, ["data=無.csv"])] == [0, 0, 0, 2]
-    harnet.compare(harnet.load_data("demo", subjects=2), "nb", cv="kfold", explain=False)
+    harnet.compare(harnet.load_data("demo", subjects=2), "nb", explain=False)
     printed = streams[0].buffer.getvalue().decode(encoding)
     assert "walk \\u8d70" in printed
     (line,) = (line for line in printed.splitlines() if line.startswith("harnet "))
