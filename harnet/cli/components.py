@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from harnet import catalog
@@ -63,10 +62,3 @@ def study_of(config: Mapping[str, Any], dataset: Dataset | None = None) -> Study
         | {"only": config["only"]},
         **{key: config.get(key, default) for key, default in OPTIONAL.items()},
     )
-
-
-def inspect_command(config: Mapping[str, Any], out: Path) -> None:
-    from harnet.report.inspection import inspect_data
-
-    window = catalog.build(config["window"], "window")
-    inspect_data(dataset_of(config), window, out)

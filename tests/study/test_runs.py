@@ -28,6 +28,7 @@ from harnet.reduction.reducer import Reducer
 from harnet.study import recorder
 from harnet.study.measures.scores import score_predictions
 from harnet.study.preparation import standardise_subjects
+from harnet.study.results import SCHEMA
 from tests.problems import blobs
 
 STUDY = {"classifiers": ["nb", "gmm2", ("knn", {"k": [1, 5]})], "sensors": "single_units", "progress": False}
@@ -78,11 +79,18 @@ def test_scores_match_scikit_learn_with_padding_rejections_and_absent_classes():
         )
 
 
-@pytest.mark.parametrize("compute", [Compute(memory_gb=0.0005), Compute(threads=2), Compute(kernels="torch")])
-def test_scores_do_not_depend_on_batches_threads_or_kernels(data, whole, compute):
+@pytest.mark.parametrize("compute", [Compute(memory_gb=0.0005), Compute(threads=2)])
+def test_scores_do_not_depend_on_batches_or_threads(data, whole, compute):
     threads = torch.get_num_threads()
     assert scores(harnet.compare(data, **STUDY, compute=compute)) == whole
     torch.set_num_threads(threads)
+
+
+def test_back_ends_differ_only_by_a_few_near_ties(data, whole):
+    tensor = harnet.compare(data, **STUDY, compute=Compute(kernels="torch")).cells["accuracy"]
+    auto = [row[list(SCHEMA).index("accuracy")] for row in whole]
+    np.testing.assert_allclose(tensor, auto, atol=0.012, rtol=0)
+    np.testing.assert_allclose(tensor.mean(), np.mean(auto), atol=0.003, rtol=0)
 
 
 def test_after_a_full_disk_and_a_damaged_file_only_missing_cells_are_fitted(

@@ -11,25 +11,11 @@ from torch import Tensor
 from harnet.data.dataset import Channel, Notice
 from harnet.data.windows import Windows
 from harnet.errors import HarnetError
-from harnet.features.sensors import AXES, Triad, find_triads
+from harnet.features.sensors import AXES, NOT_VECTORS, Triad, find_triads
 from harnet.study.fitting import Fit, Measured, Place, reduce_rows
 from harnet.study.measures.scores import score_predictions
 from harnet.study.seeds import derive_seed
 from harnet.text import listing
-
-#: These have an x, a y and a z that are angles, or that do not turn with the unit.
-NOT_VECTORS = (
-    "quat",
-    "quaternion",
-    "q",
-    "dq",
-    "euler",
-    "ori",
-    "orientation",
-    "attitude",
-    "angle",
-    "position",
-)
 
 
 class Robustness:
