@@ -12,6 +12,8 @@ from harnet.report.blocks.chart import Chart
 from harnet.report.blocks.folders import replace_files
 from harnet.report.blocks.html import render
 from harnet.report.blocks.text_table import Table
+from harnet.report.methods import methods
+from harnet.report.next_steps import train_steps, untried
 from harnet.report.scores.analysis import first_of_each
 from harnet.report.scores.comparisons import Comparison, dataset_name
 from harnet.report.scores.sorting import compare
@@ -86,6 +88,7 @@ def write_report(results: Results, folder: Path, *, margin: float = MARGIN) -> P
         faults=faults(results),
         unscored=[one.title for one in comparisons if not one.ranked],
         answers=[answer(family, margin) for family in answered],
+        next_steps=[_next_steps(family[0], ranked, margin) for family in answered],
         unanswered=len(groups) - len(answered),
         undetailed=len(ranked) - len(detailed),
         chapters=chapters,
@@ -98,6 +101,12 @@ def write_report(results: Results, folder: Path, *, margin: float = MARGIN) -> P
     )
     write_text(folder / "report.html", page)
     return folder / "report.html"
+
+
+def _next_steps(lead: Comparison, ranked: list[Comparison], margin: float) -> dict[str, object]:
+    same_data = [one for one in ranked if one.dataset == lead.dataset]
+    steps = [*train_steps(lead, margin), *untried(lead, same_data)]
+    return {"title": lead.title, "steps": steps, "methods": methods(lead)}
 
 
 def _overview(groups: list[list[Comparison]], ranked: list[Comparison]) -> Chapter:

@@ -10,6 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from harnet.report.answer import MARGIN, answer, caveats, families, faults
+from harnet.report.next_steps import train_steps
 from harnet.report.scores.analysis import first_of_each
 from harnet.report.scores.comparisons import Comparison, shared_measure
 from harnet.report.scores.configuration import Configuration
@@ -47,6 +48,10 @@ def print_results(results: Results, console: Console, *, margin: float = MARGIN)
             value = (plain(finding.value), "bold cyan" if finding.measured else "dim")
             findings.add_row(finding.question, Text.assemble(value, ". ", plain(finding.brief)))
         console.print(findings)
+        step = train_steps(family[0], margin)[0]
+        _say(console, step.text, "dim", gap=True)
+        if step.code:  # on one line, so that it can be copied
+            console.print(Text(plain(step.code)), soft_wrap=True)
     for one in comparisons:
         if not one.ranked:
             _say(console, f"No cell has a score in {one.title}.", "red", gap=True)

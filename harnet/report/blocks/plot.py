@@ -53,7 +53,7 @@ class Axis:
 
 
 def linear(
-    values: ArrayLike, title: str = "", ticks: int = 6, whole: bool = False, pad: float = 0.05
+    values: ArrayLike, title: str = "", ticks: int = 8, whole: bool = False, pad: float = 0.05
 ) -> Axis:
     """An axis that holds the finite values, with at most about so many round ticks."""
     known = np.asarray(values, float)
@@ -65,7 +65,9 @@ def linear(
         return Axis(low, high, (), title)
     rough = max((high - low) / ticks, whole)
     power = 10.0 ** math.floor(math.log10(rough))
-    step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= rough)
+    steps = [power * factor for factor in (1, 2, 5, 10)]
+    telling = [step for step in steps if math.floor(high / step) > math.ceil(low / step)]  # two ticks or more
+    step = next((step for step in telling if step >= rough), (telling or steps[:1])[-1])
     places = [step * index for index in range(math.ceil(low / step), math.floor(high / step) + 1)]
     return Axis(low, high, [(place, f"{place:.7g}".replace("-", "−")) for place in places], title)
 

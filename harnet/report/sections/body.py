@@ -110,7 +110,7 @@ def body(comparison: Comparison, margin: float, gains: list[Contribution]) -> Ch
 
     def draw(drawing: Drawing) -> None:
         if set(placed) - set(small.units):
-            drawing.legend(["in the smallest sensor set", "not needed"], [Look(ACCENT), Look(MUTED)])
+            drawing.legend(["in the smallest sensor set", "left out"], [Look(ACCENT), Look(MUTED)])
         drawing.widen(2 * (HALF_WIDTH + 106 if gains else 0))
         origin = np.array([(drawing.left + drawing.right) / 2, drawing.top])
         _draw_figure(drawing, origin)

@@ -131,9 +131,8 @@ def histograms(comparison: Comparison) -> Chart | None:
     if samples is None:
         return None
     counts = np.bincount(samples.feature_labels)
-    labels = np.sort(
-        np.argsort(-counts, kind="stable")[: min(np.count_nonzero(counts), MOST_HISTOGRAM_CLASSES)]
-    )
+    commonest = sorted(np.flatnonzero(counts), key=lambda label: -samples.counts[:, label].sum())
+    labels = sorted(commonest[:MOST_HISTOGRAM_CLASSES])
 
     def draw(drawing: Drawing) -> None:
         drawing.legend([comparison.manifest.classes[label] for label in labels])

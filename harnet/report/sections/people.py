@@ -143,7 +143,7 @@ def more_people(comparison: Comparison) -> Chart | None:
         )
         note += (
             f" Going from {people[half]} to {people[-1]} people changed the score by {points(gain.mean)} "
-            f"points, to {percent(scores[-1].mean())}% (95% interval {signed_span(gain)}). {verdict}"
+            f"points (95% interval {signed_span(gain)}), to {percent(scores[-1].mean())}%. {verdict}"
         )
     title = f"{comparison.measure_heading} of {curve.classifier} against the number of training people"
     return Chart("training-people", title, comparison.title, note, draw)

@@ -1,0 +1,96 @@
+"""What to do after a study: train the model that it recommends, and try what it left untried."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import yaml
+
+from harnet import catalog
+from harnet.report.commands import CommandLine, train_in_python
+from harnet.report.methods import pipeline
+from harnet.report.scores.analysis import smallest_within
+from harnet.report.scores.comparisons import Comparison
+from harnet.report.scores.configuration import Configuration
+
+
+@dataclass(frozen=True)
+class Step:
+    """A sentence, and the command or Python that it introduces."""
+
+    text: str
+    code: str = ""
+
+
+def train_steps(comparison: Comparison, margin: float) -> list[Step]:
+    """For the winner, and for the smallest sensor set if that is another."""
+    best, small = comparison.best, smallest_within(comparison, margin)
+    steps = [_train(comparison, best, "Train the recommended model")]
+    if small is not best:
+        steps.append(_train(comparison, small, "Or, with the fewest sensors"))
+    return steps
+
+
+def _train(comparison: Comparison, one: Configuration, lead: str) -> Step:
+    line, caveat = CommandLine.of(one.run), ""
+    if comparison.manifest.protocol:
+        caveat = " A model does not use its wearer's data as this study did, so expect less."
+    if line and not line.can_save(one):
+        reason = f"{one.model} has a part that is not harnet's own, which a model file cannot hold."
+        peers = (
+            o for o in comparison.ranked if o.run is one.run and o.subset == one.subset and line.can_save(o)
+        )
+        if (other := next(peers, None)) is None:
+            return Step(f"{reason} harnet.train fits it in memory.")
+        one, lead = other, f"{reason} Train the best that can be saved"
+    text = f"{lead}: {one.name}, with {pipeline(one)}.{caveat}"
+    return Step(text, line.train(one) if line else train_in_python(one))
+
+
+def untried(comparison: Comparison, every: list[Comparison]) -> list[Step]:
+    """What might do better, or tell more, and is in none of ``every`` comparison of this data."""
+    line, runs = CommandLine.of(comparison.best.run), [run for one in every for run in one.runs]
+    recipe = _better_recipe(every)
+    steps = []
+    if recipe and line:
+        text = f"experiment={recipe}, harnet's recipe for people whom a model has not seen, was not tried."
+        scheme = [] if len(comparison.manifest.subjects) > 1 else ["cv=blocked"]
+        steps.append(Step(text, line.study(f"experiment={recipe}", *scheme)))
+    elif recipe and not _has_recipe(every, "new_people"):
+        code = 'harnet.compare(dataset, "rda", features="rich", reduction="none")'
+        steps.append(Step("harnet's recipe for people whom a model has not seen was not tried.", code))
+    people = comparison.new_people and len(comparison.manifest.subjects) > 2
+    if people and not any(run.people_curve for run in runs):
+        option = "learning_curve=true" if line else "learning_curve=True"
+        steps.append(Step(f"Adding {option} to the study shows whether to record more people."))
+    if comparison.measure != "accuracy" and not any(map(_weighted, comparison.ranked)):
+        option = "class_weight=balanced" if line else 'class_weight="balanced"'
+        steps.append(Step(f"Adding {option} to the study makes rare activities count as much as the others."))
+    return steps
+
+
+def _weighted(one: Configuration) -> bool:
+    return one.settings.get("class_weight") == "balanced"
+
+
+def _better_recipe(every: list[Comparison]) -> str | None:
+    """The strongest recipe, unless it took part."""
+    recipe = next(name for name in ("best", "new_people") if name in catalog.choices("experiment"))
+    return None if _has_recipe(every, recipe) else recipe
+
+
+def _has_recipe(every: list[Comparison], recipe: str) -> bool:
+    listed = yaml.safe_load(catalog.preset_text("experiment", recipe))["defaults"]
+    chosen = {
+        key.rpartition("/")[2]: value for one in listed if isinstance(one, dict) for key, value in one.items()
+    }
+    methods = chosen["classifier"] if isinstance(chosen["classifier"], list) else [chosen["classifier"]]
+    return any(
+        one.method in methods
+        and (
+            one.reads_windows
+            or all(one.key[g] == chosen.get(g, one.key[g]) for g in ("features", "reduction"))
+        )
+        for comparison in every
+        for one in comparison.configurations
+    )
