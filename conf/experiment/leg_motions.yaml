@@ -26,6 +26,8 @@ classifier:
 when:
   data=dsads:
     # As near to the paper's 448 windows as DSADS comes: one person, eight motions of the legs, two gyroscope axes.
+    data:
+      padding: trim  # the zeros that end some segments would give their label away
     only:
       subjects: [p1]
       classes:

@@ -15,15 +15,23 @@ sensors:
   modalities: [acc]
 
 classifier:
+  nb:
+    priors: empirical
   ann:
     hidden: [75, 50]
-    activation: tanh
+    activation: sigmoid
     loss: cross_entropy
     initial_weights: null
     learning_rate: 0.005  # by SGD, 30 times as fast here as the paper's scaled conjugate gradient
     validation: 0.15
     patience: 6
     tolerance: 0.0
+
+# Settings that hold for one choice of a group only.
+when:
+  cv=holdout:
+    cv:
+      repeats: 10  # the paper averages 10 trials of naive Bayes, and 15 of the network
 
 hydra:
   sweeper:
