@@ -109,7 +109,7 @@ def _smallest(comparison: Comparison, margin: float) -> Finding:
     question = "Smallest sensor set"
     if len({one.subset for one in comparison.ranked}) == 1:
         sensors = {(channel["unit"], channel["modality"]) for channel in comparison.manifest.channels}
-        brief = f"Only {comparison.best.subset} was ranked. To compare subsets, add sensors=all_combinations."
+        brief = "Only one set was ranked. To compare subsets, add sensors=all_combinations."
         return Finding(
             question, NOT_MEASURED, brief if len(sensors) > 1 else "The study has a single sensor."
         )

@@ -59,11 +59,8 @@ class CommandLine:
         return all(part and all(name.startswith("harnet.") for name in _targets(part)) for part in parts)
 
     def train(self, one: Configuration) -> str:
-        stages = (
-            ("trainer",) * ("trainer" in one.run.manifest.study)
-            if one.reads_windows
-            else ("features", "reduction")
-        )
+        stages = [] if one.reads_windows else ["features", "reduction"]
+        stages += ["trainer"] * ("trainer" in one.stored_settings)
         words = [
             *self._groups("data", "only", "window", *stages),
             *self._sensors(one),
@@ -185,27 +182,29 @@ def for_shell(word: str) -> str:
 def train_in_python(one: Configuration) -> str:
     """The call of ``harnet.train``. A part that was an object is a variable, named as its argument is."""
     study = one.run.manifest.study
-    arguments = ["dataset", _choice("classifier", one.method, one.stored_settings, study.get("class_weight"))]
+    own, defaults = dict(one.stored_settings), one.run.manifest.defaults
+    trainer = own.pop("trainer", {})
+    if study.get("class_weight"):
+        own.pop("class_weight", None)
+    arguments = ["dataset", _choice("classifier", one.method, own, defaults.get(own.get("type", ""), {}))]
     if window := _differences(study.get("window", {}), _built_in("window", "default")):
         arguments.append(f"window=harnet.Windowing({', '.join(f'{k}={v!r}' for k, v in window.items())})")
     for group in () if one.reads_windows else ("features", "reduction"):
-        arguments.append(f"{group}={_choice(group, one.key[group], study.get(group, {}))}")
+        arguments.append(f"{group}={_choice(group, one.key[group], study.get(group, {}), {})}")
     chosen = {key: study.get("sensors", {}).get(key) for key in ("units", "modalities", "channels")}
     if sensors := _differences(_narrowed(chosen, one), {}):
         arguments.append(f"sensors={('all', sensors)!r}")
-    arguments += [f"{key}={study[key]!r}" for key in TOP_LEVEL if study.get(key) and key in _train_config()]
-    if one.reads_windows and study.get("trainer"):
-        arguments.append("trainer=trainer")
+    arguments += [f"{key}={study[key]!r}" for key in ("seed", "class_weight") if study.get(key)]
+    if changed := _differences(trainer, _built_in("trainer", "default")):
+        arguments.append("trainer=" + ("trainer" if changed.get("callbacks") else repr(changed)))
     return f"model = harnet.train({', '.join(arguments)})"
 
 
-def _choice(group: str, name: str, stored: Settings, shared_weight: str | None = None) -> str:
+def _choice(group: str, name: str, stored: Settings, defaults: Settings) -> str:
     if name not in catalog.choices(group):
         return group
-    preset = _built_in(group, name)
+    preset = {**defaults, **_built_in(group, name)}
     own = {key: value for key, value in stored.items() if key not in ("type", "name")}
-    if shared_weight:
-        own.pop("class_weight", None)
     for key, value in own.items():  # a stored part is described, and cannot be built again from that
         if kinds := list(_targets(value, "type")):
             names = preset.get(key) if isinstance(preset.get(key), list) else []

@@ -4,6 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
+from harnet.study.explain.stored import Samples
 from harnet.study.results import load_results
 from harnet.study.store import Batch, Manifest, Projection, write_batch, write_manifest, write_projection
 
@@ -28,9 +29,14 @@ def write_run(
     statuses=None,
     settings=None,
     dataset="demo",
+    extra=None,
+    classifiers=None,
     **manifest,
 ):
-    """Maps (classifier, units[, modalities]) to accuracies by split. NaN fails; None is missing."""
+    """Maps (classifier, units[, modalities]) to accuracies by split. NaN fails; None is missing.
+
+    ``extra(row)`` gives further columns of a cell, and ``classifiers`` the settings of each by name.
+    """
     splits = len(next(iter(scores.values())))
     folds = folds or splits
     subjects = list(subjects or [f"p{index + 1}" for index in range(splits if cv == "loso" else 2)])
@@ -75,9 +81,11 @@ def write_run(
                 | {"n_channels": 3 * len(used.split("+")) * len(kinds.split("+"))}
                 | {"window_seconds": 2.0, "window_overlap": 0.0}
             )
+            rows[-1] |= extra(rows[-1]) if extra else {}
             confusions.append(confusion)
             by_subjects.append(by_subject)
-    study = {"data": {}, "window": {}, "cv": {"name": cv}, "classifier": {name: {} for name in methods}}
+    own = {name: (classifiers or {}).get(name, {}) for name in methods}
+    study = {"data": {}, "window": {}, "cv": {"name": cv}, "classifier": own}
     channels = [
         {"name": f"{unit}_{kind}_{axis}", "unit": unit, "modality": kind, "axis": axis, "physical_unit": ""}
         for unit in units
@@ -109,6 +117,18 @@ def add_projection(folder, n_classes=4):
     points = np.random.default_rng(0).normal(labels[:, None], size=(60, 3)).astype(np.float32)
     write_projection(folder, Projection(np.array([4.0, 2.0, 1.0]), points, labels, np.arange(60) % 2 - 1))
     return folder
+
+
+def add_samples(folder, n_classes, n_channels, n_subjects):
+    random = np.random.default_rng(0)
+    signals, labels = random.normal(size=(n_classes, n_channels, 30)), np.arange(200) % n_classes
+    points, counts = random.normal(labels[:, None], size=(200, 3)), np.full((n_subjects, n_classes), 50)
+    Samples(counts, signals, np.full(n_classes, 2.0), True, AWKWARD[:3], points, labels).write(folder)
+    return folder
+
+
+def texts(table):
+    return [[entry.text for entry in row] for row in table.entries()]
 
 
 def results_of(folder, scores, **options):

@@ -7,17 +7,13 @@ from harnet.report.scores import analysis
 from harnet.report.scores.sorting import compare
 from harnet.report.sections import activities, classifiers, cost, data_settings, sensors, sweeps
 from harnet.study.results import load_results
-from tests.report.studies import results_of, unit_combinations, write_run
+from tests.report.studies import results_of, texts, unit_combinations, write_run
 
 GOOD, FAIR = [0.9, 0.8, 0.85, 0.95], [0.7, 0.75, 0.6, 0.75]
 
 
 def findings(folder, margin=0.01, family=0):
     return answer(families(compare(load_results(folder)))[family], margin).findings
-
-
-def texts(table):
-    return [[entry.text for entry in row] for row in table.entries()]
 
 
 def test_ranking_agrees_with_the_summary_and_scipy(tmp_path):

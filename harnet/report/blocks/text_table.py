@@ -75,11 +75,6 @@ class Table:
     def entries(self, most: int | None = None) -> list[list[Entry]]:
         return [[Entry(cell) if isinstance(cell, str) else cell for cell in row] for row in self.rows[:most]]
 
-    def name_columns(self) -> int:
-        """How many of the leading columns hold more than a rank, and so share a phone's width."""
-        columns = zip(*(row[: self.labels] for row in self.entries(MOST_ROWS)), strict=True)
-        return max(1, sum(any(len(cell.text) > 4 for cell in column) for column in columns))
-
     def markdown(self) -> str:
         rule = [":--" if column < self.labels else "--:" for column in range(len(self.header))]
         body = [

@@ -111,7 +111,8 @@ class Configuration:
     def settings(self) -> dict[str, Setting]:
         """Those that fit a column or an axis. A list of one, such as one hidden layer, is its item."""
         found: dict[str, Setting] = {}
-        for name, value in self.stored_settings.items():
+        trainer = {f"trainer.{name}": own for name, own in self.stored_settings.get("trainer", {}).items()}
+        for name, value in (self.stored_settings | trainer).items():
             own = value[0] if isinstance(value, list) and len(value) == 1 else value
             nested = any(isinstance(part, dict) for part in (own if isinstance(own, list) else [own]))
             if name != "type" and own is not None and not nested:

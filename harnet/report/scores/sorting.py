@@ -20,7 +20,7 @@ LONG_NAME = 24
 UNNAMED = ("", "sensor", "other")
 #: The settings that make another comparison, and those that make another model within one.
 COMPARED = ("data", "window", "cv", "seed")
-STAGES = ("features", "reduction", "smooth", "robustness", "class_weight", "trainer")
+STAGES = ("features", "reduction")
 SETTING = re.compile(rf"(?:^| )((?:data_hash|sensors|{'|'.join(COMPARED + STAGES)})(?:\.[^ =]+)?)=")
 Row = dict[str, Any]
 
@@ -45,18 +45,18 @@ def compare(results: Results) -> list[Comparison]:
     )
     for row in rows:
         study = results.runs[row["run"]].manifest.study
-        row["reads_windows"] = any(
-            study.get(key, {}).get("name", row[key]) != row[key] for key in ("features", "reduction")
-        )
+        row["reads_windows"] = any(study.get(key, {}).get("name", row[key]) != row[key] for key in STAGES)
     staged = [row for row in rows if not row["reads_windows"]]
-    varied = [key for key in ("features", "reduction") if _varies(staged, key)]
-    named_units = {row["dataset"] for row in rows if row["units"] not in UNNAMED}
+    varied = [key for key in STAGES if _varies(staged, key)]
+    unit_sets = defaultdict(set)
+    for row in rows:
+        unit_sets[row["dataset"]].add(row["units"])
     kinds_vary = _varies(rows, "modalities")
     groups: dict[tuple[str, ...], list[Row]] = defaultdict(list)
     for row in rows:
         stages = [] if row["reads_windows"] else [row[key] for key in varied]
         row["stage"] = ", ".join([*stages, *as_words(_settings(row["variant"], *STAGES))])
-        row["subset"] = _subset_name(row, row["dataset"] in named_units, kinds_vary)
+        row["subset"] = _subset_name(row, len(unit_sets[row["dataset"]]) > 1, kinds_vary)
         fixed = _settings(row["variant"], *COMPARED)
         groups[(row["dataset"], row["cv"], row["protocol"], *as_words(fixed))].append(row)
     names = ("repeat", "fold", "accuracy", "macro_f1", "n_test", "n_train")
@@ -78,12 +78,15 @@ def _settings(variant: str, *groups: str) -> dict[str, str]:
     return {key: value for key, value in zip(parts[1::2], parts[2::2], strict=True) if key.startswith(groups)}
 
 
-def _subset_name(row: Row, has_units: bool, kinds_vary: bool) -> str:
-    """Data whose only unit has no name goes by its modalities."""
-    if has_units:
-        words = [row["units"], *([f"({row['modalities']})"] if kinds_vary or not row["units"] else [])]
+def _subset_name(row: Row, units_vary: bool, kinds_vary: bool) -> str:
+    """Units that are the same throughout are counted if their list is long, and left out if unnamed."""
+    units, kinds = row["units"], row["modalities"]
+    if units in UNNAMED and not units_vary:
+        words = ["all channels" if kinds in UNNAMED and not kinds_vary else kinds]
     else:
-        words = ["all channels" if row["modalities"] in UNNAMED and not kinds_vary else row["modalities"]]
+        counted = not units_vary and len(units) > LONG_NAME and units.count("+") > 1
+        words = [f"{units.count('+') + 1} units" if counted else units]
+        words += [f"({kinds})"] * (kinds_vary or not units)
     return " ".join([*words, *as_words(_settings(row["variant"], "sensors"))]).strip()
 
 
