@@ -112,16 +112,20 @@ def selection_steps(comparison: Comparison) -> list[Block]:
 
 
 def selected_features(comparison: Comparison) -> Chart | None:
-    run = next((run for run in comparison.runs if run.samples and run.samples.selected), None)
-    if run is None or run.samples is None or len(run.samples.feature_names) < 2:
-        return None
-    own, title = (
-        run.samples,
-        f"Windows on the features that reduction={run.manifest.study['reduction']['name']} selected",
-    )
-    return _scatter(
-        comparison, "selected-features", title, own.feature_names, own.feature_points, own.feature_labels
-    )
+    """Of the best configuration whose reduction selects."""
+    for one in comparison.ranked:
+        own = one.run.samples
+        if own and own.selected and len(own.feature_names) > 1 and not one.reads_windows:
+            title = f"Windows on the features that reduction={one.key['reduction']} selected"
+            return _scatter(
+                comparison,
+                "selected-features",
+                title,
+                own.feature_names,
+                own.feature_points,
+                own.feature_labels,
+            )
+    return None
 
 
 def histograms(comparison: Comparison) -> Chart | None:
