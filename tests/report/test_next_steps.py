@@ -131,9 +131,7 @@ def test_a_study_from_python_gives_python():
         "reduction": ("pca", {"components": 4}),
         "sensors": "single_units",
     }
-    (comparison,) = compare(
-        harnet.compare(dataset, ("svm", {"c": [1, 4]}), **options, class_weight="balanced", explain=False)
-    )
+    (comparison,) = compare(harnet.compare(dataset, ("svm", {"c": [1, 4]}), **options, explain=False))
     names = {"harnet": harnet, "dataset": dataset}
     exec(train_steps(comparison, 0.0)[0].code, names)
     model = names["model"]
