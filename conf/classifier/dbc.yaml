@@ -2,3 +2,4 @@
 dbc:
   _target_: harnet.classifiers.dissimilarity.DissimilarityClassifier
   prototypes: 100  # training rows drawn to measure against
+  class_weight: null  # or balanced: rare classes count as much as common ones

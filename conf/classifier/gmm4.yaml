@@ -6,3 +6,4 @@ gmm4:
   tolerance: 1.0e-3  # EM stops when a class's mean log-likelihood moves by less
   max_iterations: 200  # of EM
   priors: equal  # or empirical
+  class_weight: null  # or balanced: rare classes count as much as common ones

@@ -6,3 +6,4 @@ knn:
   metric: euclidean
   weighting: equal  # or by distance: inverse, squared_inverse
   ties: smallest  # between classes with equal votes: smallest (the first class), nearest or random
+  class_weight: null  # or balanced: rare classes count as much as common ones

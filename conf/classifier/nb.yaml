@@ -2,3 +2,4 @@
 nb:
   _target_: harnet.classifiers.naive_bayes.GaussianNaiveBayes
   priors: equal  # or empirical
+  class_weight: null  # or balanced: rare classes count as much as common ones

@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 
 from harnet.classifiers.base import FAILED, Classifier
+from harnet.classifiers.class_weights import CLASS_WEIGHTS, class_emphasis
 from harnet.errors import check_choice, check_number
 from harnet.ops import gaussian
 from harnet.ops.chunking import by_cells, piece_bytes
@@ -64,16 +65,25 @@ class Discriminant(GaussianClassifier):
             a covariance is singular, where the others give them a tiny variance.
         shrinkage: Moves a covariance this share of the way to its mean variance times the identity.
         priors: ``equal`` or ``empirical``.
+        class_weight: ``balanced`` makes the priors equal.
     """
 
     centre: Tensor
     slope: Tensor
 
-    def __init__(self, kind: str = "linear", shrinkage: float = 0.0, priors: str = "empirical") -> None:
+    def __init__(
+        self,
+        kind: str = "linear",
+        shrinkage: float = 0.0,
+        priors: str = "empirical",
+        class_weight: str | None = None,
+    ) -> None:
         super().__init__()
         check_choice("kind", kind, KINDS)
         check_number("shrinkage", shrinkage, at_least=0, at_most=1)
         check_choice("priors", priors, gaussian.PRIORS)
+        check_choice("class_weight", class_weight, CLASS_WEIGHTS)
+        self.class_weight = class_weight
         self.kind, self.shrinkage, self.priors = kind, shrinkage, priors
 
     @property
@@ -118,7 +128,7 @@ class Discriminant(GaussianClassifier):
                 whitener, offset = gaussian.whiten(covariance, floor.where(overall > 0, 1), noise)
                 whitener *= (overall > 0)[..., None]
 
-        priors = gaussian.log_priors(counts, self.priors)
+        priors = gaussian.log_priors(counts * class_emphasis(counts, self.class_weight), self.priors)
         if not self.pooled:
             return mean, whitener, offset + priors
         centre = gaussian.pool(mean, counts)

@@ -21,16 +21,17 @@ class DissimilarityClassifier(Classifier):
 
     Args:
         prototypes: How many training rows are drawn to measure against; all, where a cell has fewer.
+        class_weight: ``balanced`` makes the priors equal.
     """
 
     references: Tensor
     drawn: Tensor
 
-    def __init__(self, prototypes: int = 100) -> None:
+    def __init__(self, prototypes: int = 100, class_weight: str | None = None) -> None:
         super().__init__()
         check_number("prototypes", prototypes, at_least=1, whole=True)
-        self.prototypes = prototypes
-        self.discriminant = Discriminant("linear")
+        self.prototypes, self.class_weight = prototypes, class_weight
+        self.discriminant = Discriminant("linear", class_weight=class_weight)
 
     def learn(self, problems: Problems) -> None:
         x = problems.x

@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from harnet.classifiers.base import Classifier
+from harnet.classifiers.class_weights import CLASS_WEIGHTS, class_emphasis
 from harnet.errors import HarnetError, check_choice, check_number
 from harnet.ops.neighbours import PAIR_BYTES, nearest
 from harnet.ops.neighbours.metrics import (
@@ -64,6 +65,7 @@ class KNearestNeighbours(Classifier):
         weighting: ``equal``, or by the ``inverse`` or ``squared_inverse`` of the distance.
         ties: Of classes with equal votes, take the first (``smallest``), the one with the ``nearest``
             neighbour, or a ``random`` one.
+        class_weight: ``balanced`` divides each vote by the size of its class.
     """
 
     rows: Tensor
@@ -72,15 +74,23 @@ class KNearestNeighbours(Classifier):
     seeds: Tensor
     mean: Tensor
     whitening: Tensor
+    emphasis: Tensor
 
     def __init__(
-        self, k: int = 7, metric: str = "euclidean", weighting: str = "equal", ties: str = "smallest"
+        self,
+        k: int = 7,
+        metric: str = "euclidean",
+        weighting: str = "equal",
+        ties: str = "smallest",
+        class_weight: str | None = None,
     ) -> None:
         super().__init__()
         check_number("k", k, at_least=1, whole=True)
         check_choice("metric", metric, METRICS)
         check_choice("weighting", weighting, WEIGHTINGS)
         check_choice("ties", ties, TIES)
+        check_choice("class_weight", class_weight, CLASS_WEIGHTS)
+        self.class_weight = class_weight
         self.k, self.metric, self.weighting, self.ties = k, metric, weighting, ties
 
     def learn(self, problems: Problems) -> None:
@@ -88,6 +98,8 @@ class KNearestNeighbours(Classifier):
         if self.metric in FITTED_METRICS:
             mean, whitening = fit_whitening(rows, counts, self.metric)
             self.keep(mean=mean, whitening=whitening)
+        if self.class_weight:
+            self.keep(emphasis=class_emphasis(problems.class_counts(), self.class_weight))
         seeds = counts.new_tensor([seed % PRIME for seed in problems.seeds])
         self.keep(rows=self._embed(rows), labels=labels, counts=counts, seeds=seeds)
 
@@ -108,8 +120,12 @@ class KNearestNeighbours(Classifier):
         whitening = 32 * n_features**2 if self.metric == "mahalanobis" else 0
         return rows + whitening + 2 * PAIR_BYTES * n_train + 48 * n_test * (min(self.k, n_train) + n_classes)
 
+    def cell_state(self, cell: int, member: Self) -> dict[str, Tensor] | None:
+        state, count = super().cell_state(cell, member), int(self.counts[cell])
+        return state and state | {name: state[name][:, :count] for name in ("rows", "labels")}
+
     def family(self) -> Hashable:
-        return self.metric
+        return self.metric, self.class_weight
 
     @classmethod
     def leader(cls, members: Sequence[Self]) -> Self:
@@ -127,10 +143,12 @@ class KNearestNeighbours(Classifier):
     def score_member(self, shared: Neighbours, member: Self) -> Tensor:
         distances, indices, labels = (part[..., : member.k] for part in shared)
         weights = vote_weights(distances, member.weighting)
-        votes = weights.new_zeros(*labels.shape[:2], self.class_present.shape[1]).scatter_add_(
-            2, labels, weights
-        )
-        shares = votes / votes.sum(-1, keepdim=True).clamp_min(1)
+        votes = weights.new_zeros(*labels.shape[:2], self.class_present.shape[1])
+        # Fractions are added a rank at a time: a GPU adds those that meet in one scatter in any order.
+        ranks = labels.shape[-1] if member.weighting == "equal" else 1
+        for label, weight in zip(labels.split(ranks, -1), weights.split(ranks, -1), strict=True):
+            votes.scatter_add_(2, label, weight)
+        shares = as_shares(votes * self.emphasis[:, None] if self.class_weight else votes)
         if member.ties == "smallest":
             return shares
         tied = shares == shares.amax(-1, keepdim=True)

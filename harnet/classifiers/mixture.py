@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 
 from harnet.classifiers.base import NOT_CONVERGED
+from harnet.classifiers.class_weights import CLASS_WEIGHTS, class_emphasis
 from harnet.classifiers.discriminant import GaussianClassifier
 from harnet.errors import check_choice, check_number
 from harnet.ops import gaussian
@@ -23,6 +24,7 @@ class GaussianMixture(GaussianClassifier):
         tolerance: A class stops once its mean log-likelihood moves by less than this in an iteration.
         max_iterations: A cell with a class that is still moving after these has not converged.
         priors: ``equal`` or ``empirical``.
+        class_weight: ``balanced`` makes the priors equal.
     """
 
     def __init__(
@@ -32,6 +34,7 @@ class GaussianMixture(GaussianClassifier):
         tolerance: float = 1e-3,
         max_iterations: int = 200,
         priors: str = "equal",
+        class_weight: str | None = None,
     ) -> None:
         super().__init__()
         check_number("components", components, at_least=1, whole=True)
@@ -39,6 +42,8 @@ class GaussianMixture(GaussianClassifier):
         check_number("tolerance", tolerance, above=0)
         check_number("max_iterations", max_iterations, at_least=1, whole=True)
         check_choice("priors", priors, gaussian.PRIORS)
+        check_choice("class_weight", class_weight, CLASS_WEIGHTS)
+        self.class_weight = class_weight
         self.components, self.regularisation, self.priors = components, regularisation, priors
         self.tolerance, self.max_iterations = tolerance, max_iterations
 
@@ -54,7 +59,8 @@ class GaussianMixture(GaussianClassifier):
         )
         self._record(history, counts)
 
-        offset += gaussian.log_priors(counts, self.priors)[..., None]
+        priors = gaussian.log_priors(counts * class_emphasis(counts, self.class_weight), self.priors)
+        offset += priors[..., None]
         self.keep_finite(
             mean=mean.flatten(1, 2), whitener=whitener.flatten(1, 2), offset=offset.flatten(1, 2)
         )

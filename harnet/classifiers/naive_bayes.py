@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from typing import Self
 
 import torch
 from torch import Tensor
 
 from harnet.classifiers.base import Classifier
+from harnet.classifiers.class_weights import CLASS_WEIGHTS, class_emphasis
 from harnet.classifiers.discriminant import Discriminant
 from harnet.errors import check_choice, check_number
 from harnet.ops import gaussian
@@ -34,10 +36,11 @@ class GaussianNaiveBayes(Discriminant):
 
     Args:
         priors: ``equal`` or ``empirical``.
+        class_weight: ``balanced`` makes the priors equal.
     """
 
-    def __init__(self, priors: str = "equal") -> None:
-        super().__init__(kind="diagonal_quadratic", priors=priors)
+    def __init__(self, priors: str = "equal", class_weight: str | None = None) -> None:
+        super().__init__(kind="diagonal_quadratic", priors=priors, class_weight=class_weight)
 
 
 class HistogramNaiveBayes(Classifier):
@@ -46,6 +49,7 @@ class HistogramNaiveBayes(Classifier):
     Args:
         bins: Equal bins over a feature's training range. Values beyond it fall in the outer bins.
         priors: ``equal`` or ``empirical``.
+        class_weight: ``balanced`` makes the priors equal.
     """
 
     low: Tensor
@@ -53,10 +57,12 @@ class HistogramNaiveBayes(Classifier):
     log_share: Tensor
     log_prior: Tensor
 
-    def __init__(self, bins: int = 10, priors: str = "equal") -> None:
+    def __init__(self, bins: int = 10, priors: str = "equal", class_weight: str | None = None) -> None:
         super().__init__()
         check_number("bins", bins, at_least=2, whole=True)
         check_choice("priors", priors, gaussian.PRIORS)
+        check_choice("class_weight", class_weight, CLASS_WEIGHTS)
+        self.class_weight = class_weight
         self.bins, self.priors = bins, priors
 
     def _slots(self, x: Tensor, low: Tensor, scale: Tensor) -> Tensor:
@@ -84,7 +90,10 @@ class HistogramNaiveBayes(Classifier):
             piece_bytes(self.compute, counts),
         )
         self.keep(
-            low=low, scale=scale, log_share=log_share, log_prior=gaussian.log_priors(counts, self.priors)
+            low=low,
+            scale=scale,
+            log_share=log_share,
+            log_prior=gaussian.log_priors(counts * class_emphasis(counts, self.class_weight), self.priors),
         )
 
     def score(self, x: Tensor) -> Tensor:
@@ -109,6 +118,7 @@ class KernelNaiveBayes(Classifier):
     Args:
         kernel: ``uniform``, ``epanechnikov``, ``normal`` or ``triangular``, each scaled to unit variance.
         priors: ``equal`` or ``empirical``.
+        class_weight: ``balanced`` makes the priors equal.
     """
 
     values: Tensor
@@ -117,10 +127,14 @@ class KernelNaiveBayes(Classifier):
     height: Tensor
     log_prior: Tensor
 
-    def __init__(self, kernel: str = "normal", priors: str = "equal") -> None:
+    def __init__(
+        self, kernel: str = "normal", priors: str = "equal", class_weight: str | None = None
+    ) -> None:
         super().__init__()
         check_choice("kernel", kernel, SHAPES)
         check_choice("priors", priors, gaussian.PRIORS)
+        check_choice("class_weight", class_weight, CLASS_WEIGHTS)
+        self.class_weight = class_weight
         self.kernel, self.priors = kernel, priors
 
     def learn(self, problems: Problems) -> None:
@@ -145,7 +159,7 @@ class KernelNaiveBayes(Classifier):
             width=width.float(),
             # Densities are per overall standard deviation, so that one floor suits every feature.
             height=(spread / (area * width * rows)).float(),
-            log_prior=gaussian.log_priors(counts, self.priors),
+            log_prior=gaussian.log_priors(counts * class_emphasis(counts, self.class_weight), self.priors),
         )
 
     def score(self, x: Tensor) -> Tensor:
@@ -157,3 +171,7 @@ class KernelNaiveBayes(Classifier):
         model = (self.values, self.ends, self.width, self.height)
         scores = by_rows(piece, x, model, row_bytes, piece_bytes(self.compute, x)) + self.log_prior[:, None]
         return scores.nan_to_num(gaussian.IMPOSSIBLE)
+
+    def cell_state(self, cell: int, member: Self) -> dict[str, Tensor] | None:
+        state = super().cell_state(cell, member)
+        return state and state | {"values": state["values"][..., : int(self.ends[cell, -1])]}

@@ -10,8 +10,9 @@ import torch
 from torch import Tensor
 
 from harnet.classifiers.base import FAILED, Classifier
+from harnet.classifiers.class_weights import CLASS_WEIGHTS, class_emphasis
 from harnet.classifiers.inner_folds import UNUSED, deal_folds
-from harnet.errors import HarnetError, check_number
+from harnet.errors import HarnetError, check_choice, check_number
 from harnet.ops.chunking import by_cells, by_rows, piece_bytes, slices
 from harnet.ops.gaussian import IMPOSSIBLE, pool
 from harnet.ops.rows import before, chosen_first, take_rows
@@ -52,15 +53,20 @@ def standardisation(x: Tensor, weight: Tensor, pieces: list[slice]) -> tuple[Ten
     return mean, variance.rsqrt().where(variance > 0, 0)
 
 
-def _validate(scores: Tensor, y: Tensor, counted: Tensor) -> tuple[Tensor, Tensor]:
-    """The right answers ``[B]`` among the ``counted`` rows, and their loss ``[B, tempering]``."""
-    usable = scores.isfinite().all(-1) & counted
+def _validate(scores: Tensor, y: Tensor, worth: Tensor) -> tuple[Tensor, Tensor]:
+    """The right answers ``[B]`` and the loss ``[B, tempering]`` of rows that count for their ``worth``."""
+    worth = worth * scores.isfinite().all(-1)
     scores = scores.nan_to_num(0, 0, 0)
     losses = [
-        -(scores * factor).log_softmax(-1).gather(2, y[..., None])[..., 0].where(usable, 0).sum(1)
+        -(scores * factor)
+        .log_softmax(-1)
+        .gather(2, y[..., None])[..., 0]
+        .where(worth > 0, 0)
+        .mul_(worth)
+        .sum(1)
         for factor in TEMPERINGS
     ]
-    return ((scores.argmax(-1) == y) & usable).sum(1), torch.stack(losses, 1)
+    return ((scores.argmax(-1) == y) * worth).sum(1), torch.stack(losses, 1)
 
 
 class RegularisedDiscriminant(Classifier):
@@ -74,6 +80,7 @@ class RegularisedDiscriminant(Classifier):
             calibrate the confidences.
         bends: So many of the features that best separate the classes also enter by their distance from the
             mean, which lets a class lie between others.
+        class_weight: ``balanced`` makes the priors equal, and the classes count alike on the inner folds.
     """
 
     mean: Tensor
@@ -83,7 +90,11 @@ class RegularisedDiscriminant(Classifier):
     offsets: Tensor
 
     def __init__(
-        self, shrinkage: Sequence[float] = (0.03, 0.15, 0.5), folds: int = 3, bends: int = 512
+        self,
+        shrinkage: Sequence[float] = (0.03, 0.15, 0.5),
+        folds: int = 3,
+        bends: int = 512,
+        class_weight: str | None = None,
     ) -> None:
         super().__init__()
         if isinstance(shrinkage, str) or not isinstance(shrinkage, Sequence) or not shrinkage:
@@ -94,6 +105,8 @@ class RegularisedDiscriminant(Classifier):
             check_number("Each of classifier.rda.shrinkage", share, at_least=0.001, at_most=1)
         check_number("classifier.rda.folds", folds, at_least=2, whole=True)
         check_number("classifier.rda.bends", bends, at_least=0, whole=True)
+        check_choice("class_weight", class_weight, CLASS_WEIGHTS)
+        self.class_weight = class_weight
         self.shrinkage, self.folds, self.bends = list(shrinkage), folds, bends
 
     def learn(self, problems: Problems) -> None:
@@ -167,6 +180,8 @@ class RegularisedDiscriminant(Classifier):
         budget, n_blocks = piece_bytes(self.compute, x), int(block.max()) + 1
         mean, scale, bent, rows = self._encode(x, y, weight, n_classes)
         counts, sums = group_sums(rows, y, weight, n_classes, budget)
+        emphasis = class_emphasis(counts, self.class_weight)
+        priors = "equal" if self.class_weight else "empirical"
         origins = sums / counts.clamp(min=1)[..., None]
         for piece in slices(y.shape[1], 8 * len(x) * rows.shape[-1], budget):
             rows[:, piece].sub_(take_rows(origins, y[:, piece]))
@@ -182,21 +197,23 @@ class RegularisedDiscriminant(Classifier):
             folds.append((order, real, held_out, lower_scatter(held_out)))
         total = reduce(Tensor.add_, (scatter for *_, scatter in folds[1:]), folds[0][-1].clone())
         levels, room = x.new_tensor(shares).expand(len(x), -1), torch.zeros_like(total)
-        hits, losses = y.new_zeros(levels.shape), x.new_zeros(*levels.shape, len(TEMPERINGS))
+        hits, losses = x.new_zeros(levels.shape), x.new_zeros(*levels.shape, len(TEMPERINGS))
         for order, real, held_out, scatter in folds:
             held = torch.zeros_like(counts[..., 0]).scatter_add_(1, block.gather(1, order), real.float()) > 0
             rest = torch.sub(total, scatter, out=scatter)
             pooled, truth = pool_blocks(origins, rest, counts * ~held[..., None], sums), y.gather(1, order)
-            counted = real & (pooled.counts.gather(1, truth) > 0)
+            worth = real * (emphasis * (pooled.counts > 0)).gather(1, truth)
             for level in range(len(shares)):
-                slopes, offsets = discriminant(pooled, levels[:, level], room)
+                slopes, offsets = discriminant(pooled, levels[:, level], priors, room)
                 scores = take_rows(offsets[:, None].baddbmm(origins, slopes), truth).baddbmm(held_out, slopes)
-                right, loss = _validate(scores, truth, counted)
+                right, loss = _validate(scores, truth, worth)
                 hits[:, level] += right
                 losses[:, level] += loss
         most, best = hits.max(1)
         tempering = x.new_tensor(TEMPERINGS)[take_rows(losses, best[:, None]).argmin(-1)]
-        slopes, offsets = discriminant(pool_blocks(origins, total, counts, sums), levels[0, best], room)
+        slopes, offsets = discriminant(
+            pool_blocks(origins, total, counts, sums), levels[0, best], priors, room
+        )
         accuracy = most / weight.sum(1).clamp(min=1)
         return mean, scale, bent, slopes * tempering[..., None], offsets * tempering, best, accuracy
 

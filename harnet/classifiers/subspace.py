@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Self
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -74,6 +76,9 @@ class Subspace(Ensemble):
             total += shares.unflatten(0, columns.shape[:2])[:, : learners - first].nan_to_num(0).sum(1)
         return total / learners
 
+    def cell_state(self, cell: int, member: Self) -> None:
+        """A cell's learners are spread over the cells of the blocks, so only a fit can tell."""
+
     def cell_bytes(self, n_train: int, n_test: int, n_features: int, n_classes: int) -> int:
         features = min(self.features, n_features)
         working = self._block(0).cell_bytes(n_train, n_test, features, n_classes)
@@ -88,12 +93,15 @@ class SubspaceKnn(Subspace):
         learners: The number of subspaces.
         features: The features in each; all if there are no more.
         k: The neighbours that vote in each.
+        class_weight: That of each learner.
     """
 
-    def __init__(self, learners: int = 30, features: int = 12, k: int = 1) -> None:
+    def __init__(
+        self, learners: int = 30, features: int = 12, k: int = 1, class_weight: str | None = None
+    ) -> None:
         check_number("k", k, at_least=1, whole=True)
-        super().__init__(KNearestNeighbours(k), learners, features)
-        self.k = k
+        super().__init__(KNearestNeighbours(k, class_weight=class_weight), learners, features)
+        self.k, self.class_weight = k, class_weight
 
 
 class SubspaceDiscriminant(Subspace):
@@ -102,7 +110,9 @@ class SubspaceDiscriminant(Subspace):
     Args:
         learners: The number of subspaces.
         features: The features in each; all if there are no more.
+        class_weight: That of each learner.
     """
 
-    def __init__(self, learners: int = 30, features: int = 12) -> None:
-        super().__init__(Discriminant(), learners, features)
+    def __init__(self, learners: int = 30, features: int = 12, class_weight: str | None = None) -> None:
+        super().__init__(Discriminant(class_weight=class_weight), learners, features)
+        self.class_weight = class_weight

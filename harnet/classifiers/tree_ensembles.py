@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 from torch import Tensor
 
+from harnet.classifiers.class_weights import CLASS_WEIGHTS
 from harnet.classifiers.ensemble import Ensemble
-from harnet.classifiers.tree_model import TreeModel, check_max_splits
-from harnet.errors import check_number
+from harnet.classifiers.tree_model import TreeModel, check_max_splits, row_emphasis
+from harnet.errors import check_choice, check_number
 from harnet.ops.trees import grow_cells
 from harnet.ops.trees.cuts import ENTROPY, GINI, MAX_TOTAL_WEIGHT
 from harnet.ops.trees.growth import reach
@@ -22,6 +23,11 @@ PSEUDO_LOSS_RANGE = (1e-10, 0.5 - 1e-7)
 class TreeEnsemble(Ensemble, TreeModel):
     """A vote of trees."""
 
+    def __init__(self, learners: int, class_weight: str | None) -> None:
+        super().__init__(learners)
+        check_choice("class_weight", class_weight, CLASS_WEIGHTS)
+        self.class_weight = class_weight
+
     def score_first(self, x: Tensor, learners: int) -> Tensor:
         return self.score_trees(x, learners)
 
@@ -30,7 +36,10 @@ class TreeEnsemble(Ensemble, TreeModel):
 
 
 class BootstrappedTrees(TreeEnsemble):
-    """Trees that each see their own draw of the rows, with replacement."""
+    """Trees that each see their own draw of the rows, with replacement.
+
+    With ``class_weight="balanced"``, each class is drawn from equally often.
+    """
 
     def grow_tree(self, cell: SortedCell, weights: NDArray[np.int64], seed: int) -> Tree:
         """One tree on rows that were drawn ``weights`` times each."""
@@ -39,7 +48,11 @@ class BootstrappedTrees(TreeEnsemble):
     def learn(self, problems: Problems) -> None:
         def grow_learner(cell: SortedCell, learner: int) -> Tree:
             random = np.random.default_rng([cell.seed, learner])
-            weights = np.bincount(random.integers(len(cell), size=len(cell)), minlength=len(cell))
+            if self.class_weight and len(cell):
+                chances = row_emphasis(cell, self.class_weight)
+                weights = random.multinomial(len(cell), chances / chances.sum())
+            else:
+                weights = np.bincount(random.integers(len(cell), size=len(cell)), minlength=len(cell))
             return self.grow_tree(cell, weights, int(random.integers(2**63)))
 
         self.keep_trees(grow_cells(*problems.parts(), grow_learner, self.learners), len(problems))
@@ -53,8 +66,10 @@ class Bagging(BootstrappedTrees):
         max_splits: The most branches in a tree; ``None`` is no limit.
     """
 
-    def __init__(self, learners: int = 30, max_splits: int | None = None) -> None:
-        super().__init__(learners)
+    def __init__(
+        self, learners: int = 30, max_splits: int | None = None, class_weight: str | None = None
+    ) -> None:
+        super().__init__(learners, class_weight)
         check_max_splits(max_splits)
         self.max_splits = max_splits
 
@@ -70,8 +85,8 @@ class Forest(BootstrappedTrees):
         features: How many random features a node tries; it tries more if none of them helps.
     """
 
-    def __init__(self, learners: int = 10, features: int = 5) -> None:
-        super().__init__(learners)
+    def __init__(self, learners: int = 10, features: int = 5, class_weight: str | None = None) -> None:
+        super().__init__(learners, class_weight)
         check_number("features", features, at_least=1, whole=True)
         self.features = features
 
@@ -85,10 +100,11 @@ class AdaBoost(TreeEnsemble):
     Args:
         learners: The number of trees.
         max_splits: The most branches in a tree.
+        class_weight: ``balanced`` starts the classes at equal weights.
     """
 
-    def __init__(self, learners: int = 30, max_splits: int = 20) -> None:
-        super().__init__(learners)
+    def __init__(self, learners: int = 30, max_splits: int = 20, class_weight: str | None = None) -> None:
+        super().__init__(learners, class_weight)
         check_number("max_splits", max_splits, at_least=1, whole=True)
         self.max_splits = max_splits
 
@@ -103,7 +119,7 @@ class AdaBoost(TreeEnsemble):
             return [Tree.from_counts(*cell.grow(GINI))] * self.learners
         x, random = np.ascontiguousarray(cell.sample.values.T), np.random.default_rng(cell.seed)
         # The weight of mistaking each row for each wrong class.
-        mistakes = np.tile(present.astype(np.float64), (len(cell), 1))
+        mistakes = row_emphasis(cell, self.class_weight)[:, None] * present
         mistakes[rows, labels] = 0
         trees = []
         for _ in range(self.learners):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 import torch
@@ -11,12 +11,21 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from harnet.classifiers.base import Classifier
+from harnet.classifiers.class_weights import class_emphasis
 from harnet.errors import check_number
 from harnet.ops.rows import as_shares
 from harnet.ops.trees import grow_cells, vote
 from harnet.ops.trees.growth import LEAF, Nodes
 from harnet.ops.trees.sorted_rows import SortedCell, Tree
 from harnet.reduction.problems import Problems
+
+NODE_PARTS = ("node_feature", "node_threshold", "node_child")
+
+
+def row_emphasis(cell: SortedCell, class_weight: str | None) -> NDArray[np.float64]:
+    """What each of a cell's rows counts for."""
+    counts = torch.from_numpy(np.bincount(cell.sample.labels, minlength=cell.n_classes))
+    return class_emphasis(counts[None], class_weight)[0].double().numpy()[cell.sample.labels]
 
 
 def check_max_splits(max_splits: int | None) -> None:
@@ -66,10 +75,24 @@ class TreeModel(Classifier):
         """Store each list of arrays as one tensor."""
         self.keep(**{name: torch.from_numpy(np.concatenate(arrays)) for name, arrays in parts.items()})
 
+    def cell_state(self, cell: int, member: Self) -> dict[str, Tensor] | None:
+        if set(self._buffers) != {"class_present", "n_features", "roots", "leaves", *NODE_PARTS}:
+            return None
+        trees = getattr(member, "learners", 1)
+        starts = [*self.roots.flatten().tolist(), len(self.node_child)][cell * self.roots.shape[1] :]
+        state = {name: self.get_buffer(name)[starts[0] : starts[trees]] for name in NODE_PARTS}
+        is_leaf = state["node_feature"] == LEAF
+        first_leaf = int(state["node_child"][is_leaf].min())
+        return state | {
+            "class_present": self.class_present[cell : cell + 1],
+            "n_features": self.n_features,
+            "roots": self.roots[cell : cell + 1, :trees] - starts[0],
+            "node_child": state["node_child"] - torch.where(is_leaf, first_leaf, starts[0]).int(),
+            "leaves": self.leaves[first_leaf : first_leaf + int(is_leaf.sum())],
+        }
+
     def nodes(self) -> Nodes:
-        return Nodes(
-            *(part.cpu().numpy() for part in (self.node_feature, self.node_threshold, self.node_child))
-        )
+        return Nodes(*(self.get_buffer(name).cpu().numpy() for name in NODE_PARTS))
 
     def score_trees(self, x: Tensor, n_trees: int) -> Tensor:
         """The class shares that each cell's first ``n_trees`` trees give."""

@@ -6,7 +6,8 @@ from statistics import NormalDist
 
 import numpy as np
 
-from harnet.classifiers.tree_model import TreeModel, check_max_splits
+from harnet.classifiers.class_weights import CLASS_WEIGHTS
+from harnet.classifiers.tree_model import TreeModel, check_max_splits, row_emphasis
 from harnet.errors import check_choice, check_number
 from harnet.ops.trees.cuts import ENTROPY, GAIN_RATIO, GINI, TWOING
 from harnet.ops.trees.growth import LEAF, Nodes
@@ -14,6 +15,8 @@ from harnet.ops.trees.pruning import collapse, prune, reachable
 from harnet.ops.trees.sorted_rows import SortedCell, Tree
 
 CRITERIA = {"gini": GINI, "deviance": ENTROPY, "twoing": TWOING}
+#: Weights are whole numbers that add up to about this, since entropy is looked up in a table as long.
+WHOLE_WEIGHT = 2**20
 
 
 class C45(TreeModel):
@@ -55,14 +58,25 @@ class Cart(TreeModel):
     Args:
         criterion: ``gini``, ``deviance`` (entropy) or ``twoing``.
         max_splits: The most branches; the layer that would exceed it keeps its best. ``None`` is no limit.
+        class_weight: ``balanced`` weights the rows so that the classes count alike, in cuts and in leaves.
     """
 
-    def __init__(self, criterion: str = "gini", max_splits: int | None = 100) -> None:
+    def __init__(
+        self, criterion: str = "gini", max_splits: int | None = 100, class_weight: str | None = None
+    ) -> None:
         super().__init__()
         check_choice("criterion", criterion, CRITERIA)
         check_max_splits(max_splits)
+        check_choice("class_weight", class_weight, CLASS_WEIGHTS)
+        self.class_weight = class_weight
         self.criterion = criterion
         self.max_splits = max_splits
 
     def grow_cell(self, cell: SortedCell) -> list[Tree]:
-        return [Tree.from_counts(*cell.grow(CRITERIA[self.criterion], max_splits=self.max_splits))]
+        weights = None
+        if self.class_weight:
+            weights = np.ceil(
+                row_emphasis(cell, self.class_weight) * max(WHOLE_WEIGHT / max(len(cell), 1), 4)
+            )
+        grown = cell.grow(CRITERIA[self.criterion], weights=weights, max_splits=self.max_splits)
+        return [Tree.from_counts(*grown)]

@@ -100,7 +100,7 @@ def _factor(pooled: Pooled, shrinkage: Tensor, lower: Tensor) -> Tensor:
     return failed
 
 
-def discriminant(pooled: Pooled, shrinkage: Tensor, lower: Tensor) -> tuple[Tensor, Tensor]:
+def discriminant(pooled: Pooled, shrinkage: Tensor, priors: str, lower: Tensor) -> tuple[Tensor, Tensor]:
     """Slopes ``[B, D, class]`` and offsets ``[B, class]`` for ``shrinkage[B]``; NaN offsets on failure.
 
     ``lower[B, D, D]`` is room for the factor, which costs less to reuse than to allocate.
@@ -110,5 +110,5 @@ def discriminant(pooled: Pooled, shrinkage: Tensor, lower: Tensor) -> tuple[Tens
     apart = (pooled.means - centre) * (pooled.counts > 0)[..., None]
     whitened = torch.linalg.solve_triangular(lower, apart.mT, upper=False)
     slopes = torch.linalg.solve_triangular(lower.mT, whitened, upper=True)
-    offsets = log_priors(pooled.counts, "empirical") - whitened.square().sum(1) / 2 - (centre @ slopes)[:, 0]
+    offsets = log_priors(pooled.counts, priors) - whitened.square().sum(1) / 2 - (centre @ slopes)[:, 0]
     return slopes, offsets.masked_fill(failed[:, None], torch.nan)

@@ -25,12 +25,14 @@ class Transform:
         scale: Likewise.
         columns: int64 ``[kept]``. If it is empty, the cell has nothing to classify.
         matrix: float32 ``[kept, component]``, or ``None`` to keep the columns as they are.
+        step_accuracy: ``[kept]``, the inner accuracy after each column that a search added. It is not stored.
     """
 
     offset: Tensor
     scale: Tensor
     columns: Tensor
     matrix: Tensor | None = None
+    step_accuracy: Tensor | None = None
 
     @property
     def width(self) -> int:
@@ -52,9 +54,8 @@ class Transform:
 
     def state(self) -> dict[str, Tensor]:
         """Tensors from which ``Transform(**state)`` rebuilds this."""
-        return {
-            name: tensor.contiguous().clone() for name, tensor in vars(self).items() if tensor is not None
-        }
+        parts = vars(self) | {"step_accuracy": None}
+        return {name: tensor.contiguous().clone() for name, tensor in parts.items() if tensor is not None}
 
 
 class Reduction(Module):

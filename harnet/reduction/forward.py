@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -61,24 +62,25 @@ class ForwardSelection(Reduction):
         self, table: FeatureTable, cells: Sequence[Cell], moments: Sequence[Moments], compute: Compute
     ) -> list[Transform]:
         everything = scaled_columns(moments, columns_of(table, cells))
-        kept = [self._select(table, cell, own, compute) for cell, own in zip(cells, everything, strict=True)]
-        return scaled_columns(moments, kept)
+        return [self._select(table, cell, own, compute) for cell, own in zip(cells, everything, strict=True)]
 
-    def _select(self, table: FeatureTable, cell: Cell, scaled: Transform, compute: Compute) -> Tensor:
+    def _select(self, table: FeatureTable, cell: Cell, scaled: Transform, compute: Compute) -> Transform:
         device = table.values.device
         drawn = np.random.default_rng(cell.seed).permutation(cell.rows.train)[: self.rows]
         rows = torch.as_tensor(drawn, device=device)
         rows = rows[table.labels[rows].argsort(stable=True)]  # dealt out in turn, these are stratified folds
         x, y = scaled(table.values[rows]), table.labels[rows]
-        chosen = rows.new_zeros(0)
+        chosen, right = rows.new_zeros(0), rows.new_zeros(0)
         # A constant feature never lowers the score, so it would win wherever the others do.
         varies = scaled.scale[scaled.columns] > 0
         left = torch.arange(x.shape[1], device=device)[varies | ~varies.any()]
         for _ in range(self.width(len(left))):
             candidates = torch.cat([chosen.expand(len(left), -1), left[:, None]], 1)
-            best = self._correct(x, y, candidates, table.classes, cell.seed, compute).argmax()
+            most, best = self._correct(x, y, candidates, table.classes, cell.seed, compute).max(0)
+            right = torch.cat([right, most[None]])
             chosen, left = candidates[best], left[left != left[best]]
-        return scaled.columns[chosen]
+        accuracy = right / (len(y) * len(self.classifiers))
+        return replace(scaled, columns=scaled.columns[chosen], step_accuracy=accuracy)
 
     def _correct(
         self, x: Tensor, y: Tensor, candidates: Tensor, classes: tuple[str, ...], seed: int, compute: Compute

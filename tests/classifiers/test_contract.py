@@ -7,6 +7,7 @@ import pytest
 import safetensors.torch
 import torch
 
+from harnet.classifiers.ensemble import Ensemble
 from harnet.errors import HarnetError
 from tests.classifiers.builtins import NAMES, make
 from tests.problems import blobs
@@ -153,3 +154,15 @@ def test_saved_state_restores_exactly(name):
         safetensors.torch.load(stored)
     )
     assert torch.equal(restored(x), fitted(x))
+
+
+def test_a_cells_state_is_that_of_its_own_fit(name):
+    problems, x, _ = blobs()
+    together, member = make(name).fit(problems), make(name)
+    if isinstance(member, Ensemble):
+        member = type(member)(**member.settings() | {"learners": 2})
+    if (state := together.cell_state(1, member)) is not None:
+        alone = member.unfitted().fit(unpadded(problems, 1))
+        sizes = [sum(own.numel() for own in held.values()) for held in (state, alone.state_dict())]
+        assert sizes[0] == sizes[1] or name in ("dtw2", "svm_search")
+        assert torch.equal(member.restore(state).predict(x[1:2]), alone.predict(x[1:2]))

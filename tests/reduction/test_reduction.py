@@ -137,6 +137,7 @@ def test_forward_selection_matches_brute_force():
     for _ in range(3):
         chosen.append(max((c for c in range(1, 9) if c not in chosen), key=lambda c: correct([*chosen, c])))
     assert transform.columns.tolist() == chosen
+    np.testing.assert_allclose(transform.step_accuracy, [correct(chosen[:n]) / 120 for n in (1, 2, 3)], 1e-6)
 
 
 @pytest.mark.parametrize(("name", "settings"), REDUCTIONS)

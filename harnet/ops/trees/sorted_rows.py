@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from torch import Tensor
 
-from harnet.ops.trees.cuts import Sample, nlogn_table
+from harnet.ops.trees.cuts import ENTROPY, Sample, nlogn_table
 from harnet.ops.trees.growth import LEAF, Nodes, grow
 
 
@@ -54,7 +54,7 @@ class SortedCell:
         self,
         criterion: int,
         *,
-        weights: NDArray[np.integer] | None = None,
+        weights: NDArray[np.number] | None = None,
         min_leaf: int = 1,
         max_splits: int | None = None,
         features: int | None = None,
@@ -62,6 +62,8 @@ class SortedCell:
     ) -> tuple[Nodes, NDArray[np.int64]]:
         """The nodes of an unpruned tree and their class weights; each node tries ``features`` features."""
         sample = self.sample if weights is None else self.sample._replace(weights=weights.astype(np.uint32))
+        if criterion == ENTROPY and (total := int(sample.weights.sum())) >= len(sample.nlogn):
+            sample = sample._replace(nlogn=nlogn_table(total))
         rows, columns = len(self) + 1, len(self.order)
         limits = min(min_leaf, rows), min(max_splits or rows, rows), min(features or columns, columns)
         return grow(sample, self.order, self.n_classes, criterion, *limits, seed)
