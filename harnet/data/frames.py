@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 from typing import Any
+from zoneinfo import available_timezones
 
 import numpy as np
 import polars as pl
@@ -85,6 +86,11 @@ def _from_pandas(frame: Any) -> pl.DataFrame:
         kind = column.dtype.kind
         if kind in "mM":
             columns[name] = pl.Series(column.to_numpy(f"{kind}8[us]"))
+            if (zone := getattr(column.dtype, "tz", None)) is not None:  # NumPy's times are in UTC.
+                if str(zone) in available_timezones():
+                    columns[name] = columns[name].dt.replace_time_zone("UTC").dt.convert_time_zone(str(zone))
+                else:
+                    columns[name] = as_series(column.dt.strftime("%Y-%m-%d %H:%M:%S.%f%z").to_numpy(object))
         elif kind in "iuf":
             columns[name] = pl.Series(
                 column.to_numpy(float, na_value=np.nan) if column.hasnans else column.to_numpy()
