@@ -13,6 +13,7 @@ defaults:
   - cv: null  # listed only because experiments choose one; training has no use for it
   - experiment: null
 
+model: null  # a stored model to adapt to the wearer of the data, instead of training a new one
 seed: 0
 class_weight: null  # balanced makes every class count alike in training
 calibrate: true  # also fit without some people, for predict's probability and smooth=auto; false is about five times as quick

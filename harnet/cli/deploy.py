@@ -27,6 +27,15 @@ if TYPE_CHECKING:
 SETTINGS_FILE = "train.yaml"
 #: Those that a copy of the released predict.yaml lacks are left to ``Model.predict``.
 PREDICT_SETTINGS = ("smooth", "unknown", "lag", "non_wear", "non_wear_mg")
+#: What a stored model has settled, with the defaults of train.yaml.
+FIXED_GROUPS = {
+    "window": "default",
+    "features": "standard",
+    "reduction": "pca",
+    "classifier": "svm",
+    "sensors": "all",
+}
+FIXED_SETTINGS = {"seed": 0, "class_weight": None, "calibrate": True, "smooth": None, "test_unknown": False}
 
 
 def train_command(config: dict[str, Any], out: Path) -> None:
@@ -41,6 +50,8 @@ def train_command(config: dict[str, Any], out: Path) -> None:
         raise HarnetError(
             "smooth=auto is chosen on the held-out fits that calibrate=false leaves out. Drop one."
         )
+    if config.get("model") is not None:
+        return _adapt(config, out)
     window, sensors = (catalog.build(config[group], group) for group in ("window", "sensors"))
     compute, console = compute_of(config), result_console()
 
@@ -78,6 +89,33 @@ def train_command(config: dict[str, Any], out: Path) -> None:
         shares = [*table.rows(), ("mean", *table.mean().row(0)[1:])]
         listed = [(name, f"{detected:.1%}", f"{alarms:.1%}") for name, detected, alarms in shares]
         console.print(text_table("unknown=true", ("held out", "detected", "false alarms"), listed, numbers=2))
+
+
+def _adapt(config: dict[str, Any], out: Path) -> None:
+    own = {**config, "classifier": next(iter((config.get("classifier") or {}).values()), None)}
+    changed = [group for group, name in FIXED_GROUPS.items() if own[group] != catalog.preset(group, name)]
+    changed += [key for key, default in FIXED_SETTINGS.items() if config.get(key, default) != default]
+    changed += ["trainer"] * (config.get("trainer") not in (None, catalog.preset("trainer", "default")))
+    if changed:
+        raise HarnetError(
+            f"model= adapts a stored model, which keeps its own settings. Leave out {listing(changed)}, "
+            "or leave out model= to train a new one."
+        )
+    old = _load(config)
+    data, table = new_data(config)
+    with _notices_only():
+        model = old.adapt(old.prepare(data, **table).only(**config["only"]))
+    print_notices(notice_console(), model.notices[len(old.notices) :])
+    print_line(result_console(), model.description, "bold")
+    _save(model, {key: config[key] for key in ("model", "data", "only", "compute")}, out)
+
+
+def _load(config: dict[str, Any]) -> Model:
+    from harnet.deploy.model import load_model
+
+    compute = compute_of(config)
+    compute.activate()
+    return load_model(str(config["model"]), compute)
 
 
 def _facts(model: Model, classifier: str) -> list[tuple[str, str]]:
@@ -142,11 +180,7 @@ def _notices_only() -> Iterator[None]:
 
 def predict_command(config: dict[str, Any], out: Path) -> None:
     """Label the data with a saved model and write the predictions to ``out``."""
-    from harnet.deploy.model import load_model
-
-    compute, console = compute_of(config), result_console()
-    compute.activate()
-    model = load_model(str(config["model"]), compute)
+    model, console = _load(config), result_console()
     data, table = new_data(config)
     with _notices_only():
         predictions = model.predict(

@@ -11,7 +11,7 @@ import polars as pl
 
 from harnet.data.dataset import Dataset, Notice, Recording
 from harnet.data.windows import Windows, run_edges
-from harnet.deploy.checks.survey import Survey
+from harnet.deploy.checks.survey import Survey, key_of
 from harnet.deploy.intake.cutting import Cutter, asleep, rate_notices, sleep_notice
 from harnet.deploy.intake.sources import Source, class_codes
 from harnet.deploy.pipeline import Pipeline
@@ -27,7 +27,7 @@ from harnet.deploy.predictions import (
 from harnet.deploy.scores import as_model_spells, score_answers
 from harnet.deploy.sketch import Sketch
 from harnet.deploy.smoothing import Smoothing
-from harnet.deploy.wear import NON_WEAR, Wear, key_of
+from harnet.deploy.wear import NON_WEAR, Wear
 from harnet.errors import HarnetError
 
 SEGMENTS_BY_LABELS = "The segments were cut where the data's labels change, which a new recording cannot be."

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from harnet.compute import Compute
 from harnet.data.dataset import Channel, Dataset
+from harnet.deploy.adaptation import adapted
 from harnet.deploy.intake.sources import open_source, whole
 from harnet.deploy.labelling import Labelling
 from harnet.deploy.model_file import read_model, save_model
@@ -75,6 +77,15 @@ class Model(Pipeline):
         """A predictor for samples as they arrive. Their ``channels`` and ``rate`` default to the model's."""
         incoming = self.rate if rate is None else rate
         return Stream(self, Smoothing(self, smooth, lag), unknown, channels, incoming, physical_units)
+
+    def adapt(self, data: Any, **table: Any) -> Self:
+        """A copy that is tuned to the wearer of a short labelled recording, read as ``predict`` reads it.
+
+        It needs no training data and keeps every class. Adapting again adds to the wearer's examples.
+        """
+        fields, doubts = adapted(self, self.prepare(data, **table))
+        warn_of(doubts)
+        return replace(self, **fields)
 
     def prepare(self, data: Any, **table: Any) -> Dataset:
         """What ``predict`` takes, read whole and in the model's channels, physical units and rate."""

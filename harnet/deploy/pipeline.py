@@ -174,7 +174,9 @@ class Pipeline:
             if self.side_features is not None and (allowed or self.personal):
                 values = self.side_features.extract(windows.select(rows), self.compute).values
             if self.personal:
-                shares[rows, :unknown] = self.personal.revise(shares[rows, :unknown], values, self.novelty)
+                own = shares[rows, :unknown]
+                own = self.calibration(own, own.argmax(1)) if self.calibration else own
+                shares[rows, :unknown] = self.personal.revise(own, values, self.novelty)
                 decided = shares[rows, :unknown].argmax(1)
             declined = decided == REJECTED
             shares[rows, unknown] = declined * (1 - shares[rows].max(axis=1))

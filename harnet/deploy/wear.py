@@ -10,6 +10,7 @@ from harnet.data.dataset import Notice, Recording
 from harnet.data.physical import FACTORS, GRAVITY
 from harnet.deploy.checks.profile import sensors_of
 from harnet.deploy.checks.scale import plausible_units
+from harnet.deploy.checks.survey import Key, key_of
 from harnet.deploy.pipeline import Pipeline
 from harnet.errors import check_number
 
@@ -18,12 +19,6 @@ MINUTES, MILLIGRAVITIES = 60, 13
 BIN_SECONDS = 10.0
 #: The share of a period that must have samples.
 COVERAGE = 0.9
-Key = tuple[str, str, str | None]
-
-
-def key_of(recording: Recording) -> Key:
-    """What the pieces of one file share."""
-    return recording.source, recording.name, recording.subject
 
 
 class Wear:

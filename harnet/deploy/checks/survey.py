@@ -18,11 +18,17 @@ BLOCKS_A_PIECE, MOST_BLOCKS = 240, 1500
 BLOCKS_ALONE = 30
 #: A long recording is judged in spans of this length, since a sensor may be put back on the wrong way round.
 SPAN_HOURS = 12
+Key = tuple[str, str, str | None]
+
+
+def key_of(recording: Recording) -> Key:
+    """What the pieces of one file share."""
+    return recording.source, recording.name, recording.subject
 
 
 @dataclass(frozen=True, eq=False)
 class _Piece:
-    key: tuple[str, str, str | None]
+    key: Key
     seconds: np.ndarray
     blocks: Blocks
 
@@ -37,19 +43,17 @@ class Survey:
         length = block_samples(self._examiner.profile.seconds, rate)
         blocks = whole_blocks(recording.signal, length)
         if len(chosen := evenly(len(blocks), BLOCKS_A_PIECE)):
-            key = recording.source, recording.name, recording.subject
             self._pieces.append(
-                _Piece(key, recording.start + chosen * length / rate, Blocks.of(blocks[chosen]))
+                _Piece(key_of(recording), recording.start + chosen * length / rate, Blocks.of(blocks[chosen]))
             )
 
-    def notices(
-        self, unworn: Callable[[tuple[str, str, str | None], np.ndarray], np.ndarray]
-    ) -> list[Notice]:
+    def notices(self, unworn: Callable[[Key, np.ndarray], np.ndarray] | None = None) -> list[Notice]:
         """The warnings. ``unworn`` marks the seconds of a recording that are left out."""
         people: dict[str | None, dict[tuple[str, int], list[Blocks]]] = defaultdict(lambda: defaultdict(list))
         for piece in self._pieces:
             _, name, subject = piece.key
-            span = np.where(unworn(piece.key, piece.seconds), -1, piece.seconds // (3600 * SPAN_HOURS))
+            span = piece.seconds.clip(0) // (3600 * SPAN_HOURS)
+            span = np.where(unworn(piece.key, piece.seconds), -1, span) if unworn else span
             for number in np.unique(span[span >= 0]).astype(int).tolist():
                 people[subject][name, number].append(piece.blocks[span == number])
         found: list[tuple[str, Finding]] = []
