@@ -263,9 +263,9 @@ class Assembly:
         if stated and not any(stream.rate == stated for stream in self.streams):
             found = self.streams[0]
             raise HarnetError(
-                f"The timestamps of {found.file} run at {found.rate:g} Hz, not data.rate={stated:g}. Leave "
-                f"data.rate out, give data.resample={stated:g} to resample, or add data.time=none to ignore "
-                "the timestamps."
+                f"The timestamps of {found.file} run at {found.rate:g} Hz, not data.rate={stated:g}. Give "
+                f"data.rate=null to follow them, and data.resample={stated:g} as well to resample; or add "
+                "data.time=none to ignore them."
             )
         seconds: Counter[float] = Counter()
         for group in groups:

@@ -14,7 +14,7 @@ import polars as pl
 import pytest
 import xlsxwriter
 
-from harnet.data.table.files import sources
+from harnet.data.table.files import delimited, sources
 from harnet.data.table.reader import read_table
 from harnet.errors import HarnetError
 from tests.data.tables import SIGNAL, joined, labels, lengths, names, said, timed, write
@@ -270,3 +270,34 @@ def test_a_path_with_nothing_to_read(tmp_path, monkeypatch):
         read_table(2024)
     write(tmp_path / "2024/a.csv", HEADER, ROWS)
     assert_clean(read_table(2024))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_quick_reading_of_flawless_blocks_misses_no_damage(tmp_path, monkeypatch, seed):
+    random, lines = np.random.default_rng(seed), CLEAN.splitlines()
+    flaws = [
+        "",
+        ",,,,,",
+        HEADER,
+        "# a, b, c, d, e, f",
+        "1,2,3",
+        "{0},9",
+        '"{0}',
+        '{0}"',
+        "{1}",
+        "{0},9\n{1}",
+        " {0} ",
+    ]
+    for row in random.choice(np.arange(60, 200), 3):
+        lines[row] = str(random.choice(flaws)).format(lines[row], lines[row].rpartition(",")[0])
+    path = write(tmp_path / "a.csv", "\n".join(lines), [])
+    monkeypatch.setattr(sources, "BLOCK_BYTES", 700)
+    quick = read_table(path, name="quick")
+    monkeypatch.setattr(delimited, "_flawless", lambda *arguments: None)
+    careful = read_table(path, name="careful")
+    assert (quick.notices, labels(quick), quick.subjects) == (
+        careful.notices,
+        labels(careful),
+        careful.subjects,
+    )
+    np.testing.assert_array_equal(joined(quick), joined(careful))

@@ -6,6 +6,8 @@ import codecs
 import re
 from collections.abc import Iterator
 
+import numpy as np
+
 from harnet.data.table.findings import Findings
 from harnet.errors import HarnetError
 
@@ -53,10 +55,18 @@ def text_blocks(
             elif invalid:
                 text = data.decode(errors="surrogateescape").translate(STRAY_BYTES)
             data = text.encode()
-        if b"\r" in data:
+        if b"\r" in data and _returns_end_lines(data):
+            data = data.replace(b"\r", b"")
+        elif b"\r" in data:
             data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         if data := data if following else data.rstrip(b"\x1a\x00"):
             yield data if data.endswith(b"\n") else data + b"\n"
+
+
+def _returns_end_lines(data: bytes) -> bool:
+    """Whether a line feed follows every carriage return, so that the quickest way to drop them serves."""
+    characters = np.frombuffer(data, np.uint8)
+    return data[-1] != 13 and not ((characters[:-1] == 13) & (characters[1:] != 10)).any()
 
 
 def long_line(name: str) -> HarnetError:

@@ -39,12 +39,22 @@ def text_table(blocks: Iterator[bytes], name: str, options: TableOptions) -> Tab
         lines, block, blocks = arff, block.replace(b"'", b'"'), (rest.replace(b"'", b'"') for rest in blocks)
     header = find_header(_join_quoted(lines, None), name, options)
     restarts: list[int] = []
-    chunks = _chunks(chain([block.split(b"\n", header.skip)[-1]], blocks), header, restarts)
+    numeric: set[int] = set()
+    chunks = _chunks(chain([block.split(b"\n", header.skip)[-1]], blocks), header, restarts, numeric)
     first = next(chunks, None)
     if first is None:
         raise NoSignals(f"{name} has no rows of data.")
     decimal = "," if header.separator == ";" else None
-    return Table(name, header.names, first, chunks, header.banner, restarts=restarts, likely_decimal=decimal)
+    return Table(
+        name,
+        header.names,
+        first,
+        chunks,
+        header.banner,
+        restarts=restarts,
+        likely_decimal=decimal,
+        numeric=numeric,
+    )
 
 
 def _arff_as_csv(lines: list[str]) -> list[str]:
@@ -60,11 +70,16 @@ def _arff_as_csv(lines: list[str]) -> list[str]:
     return [*comments, ",".join(names), *(line.replace("'", '"') for line in lines[data + 1 :])]
 
 
-def _chunks(blocks: Iterator[bytes], header: Header, restarts: list[int]) -> Iterator[Chunk]:
+def _chunks(
+    blocks: Iterator[bytes], header: Header, restarts: list[int], numeric: set[int]
+) -> Iterator[Chunk]:
     done = header.skip
     for block in blocks:
-        lines = np.arange(done + 1, done + 1 + block.count(b"\n"), dtype=np.uint32)
+        lines = np.arange(done + 1, done + 1 + _count(block, "\n"), dtype=np.uint32)
         done += len(lines)
+        if numeric and (frame := _flawless(block, len(lines), header, numeric)) is not None:
+            yield Chunk(frame, lines)
+            continue
         if header.line and header.line.encode() + b"\n" in block:
             again = np.array([line == header.line for line in block.decode().split("\n")[:-1]])
             restarts += lines[again].tolist()
@@ -83,6 +98,36 @@ def _chunks(blocks: Iterator[bytes], header: Header, restarts: list[int]) -> Ite
             block = block.replace(b"\n ", b"\n").replace(b" \n", b"\n").removeprefix(b" ")
         if len(lines) and len((chunk := _split(block, lines, header)).lines):
             yield chunk
+
+
+def _count(block: bytes, character: str) -> int:
+    return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord(character)))
+
+
+def _flawless(block: bytes, rows: int, header: Header, numeric: set[int]) -> pl.DataFrame | None:
+    """The block with its ``numeric`` columns as numbers, which is quick, if no row needs a closer look."""
+    width, rest = divmod(_count(block, header.separator) + rows, max(1, rows))
+    if rest or width - header.width not in (0, 1) or header.terminated or header.separator == " ":
+        return None
+    schema = {str(index): pl.Float64 if index in numeric else pl.String for index in range(width)}
+    if b'"' in block and not _quotes_enclose_no_mark(block, header.separator):
+        return None
+    try:  # It refuses a row that is too long, so by the count above none is too short.
+        frame = pl.read_csv(block, has_header=False, separator=header.separator, schema=schema)
+    except pl.exceptions.PolarsError:
+        return None
+    trailing = width == header.width or frame.to_series(header.width).null_count() == rows
+    if frame.height != rows or not trailing or frame.to_series(min(numeric)).null_count():
+        return None
+    return frame[:, : header.width]
+
+
+def _quotes_enclose_no_mark(block: bytes, separator: str) -> bool:
+    data = np.frombuffer(block, np.uint8)
+    marks = np.flatnonzero((data == ord(separator)) | (data == 10))
+    quotes = np.flatnonzero(data == ord('"'))
+    before = np.searchsorted(marks, quotes)
+    return np.array_equal(before[0::2], before[1::2]) and _quotes_are_tidy(data, quotes, marks[:0], separator)
 
 
 def _without_comment(line: re.Match[bytes]) -> bytes:

@@ -51,6 +51,7 @@ class Table:
         banner: The text above the header.
         restarts: The lines at which the header came again, filled as the chunks are read.
         likely_decimal: The decimal mark that the separator suggests, for when the numbers leave it open.
+        numeric: The columns that are known to hold numbers, which later chunks may then have as such.
         export: What a native file says of itself.
         beside: Gives the text of a companion file or sheet, or an empty string.
         done: Gives the share of the table that has been read.
@@ -64,6 +65,7 @@ class Table:
     sheet: str = ""
     restarts: list[int] = field(default_factory=list)
     likely_decimal: str | None = None
+    numeric: set[int] = field(default_factory=set)
     export: Export | None = None
     beside: Callable[[str], str] = field(default=lambda name: "")
     done: Callable[[], float] | None = None
@@ -77,6 +79,13 @@ class Table:
     def title(self, column: int) -> str:
         """What a message calls the column."""
         return self.names[column] if self.names and self.names[column] else f"column {column + 1}"
+
+    def setting(self, key: str, column: int) -> str:
+        """The setting that picks the column, as it can be typed: by its number, if its name needs quoting."""
+        title = self.title(column)
+        if re.fullmatch(r"[A-Za-z_][\w.-]*", title, re.ASCII) and (self.names or []).count(title) == 1:
+            return f"data.{key}={title}"
+        return f"data.{key}={column + 1} (for '{title}')"
 
     def sample(self, column: int) -> pl.Series:
         """The first cells of a column that are not blank."""
@@ -129,7 +138,7 @@ def is_blank(cells: pl.Series) -> pl.Series:
 
 def read_numbers(columns: Sequence[pl.Series], decimal: str | None, table: Table) -> list[np.ndarray]:
     """Columns of one chunk as float64, with NaN where there is no number."""
-    parsed = [column.cast(pl.Float64, strict=False) for column in columns]
+    parsed = [c if c.dtype == pl.Float64 else c.cast(pl.Float64, strict=False) for c in columns]
     texts = [index for index, column in enumerate(columns) if column.dtype == pl.String]
     unread = [index for index in texts if parsed[index].null_count() > columns[index].null_count()]
     if decimal == "," or any(columns[index].str.contains(",", literal=True).any() for index in unread):

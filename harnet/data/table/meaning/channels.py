@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import Any
@@ -93,6 +93,9 @@ def guess_named(table: Table, headers: Sequence[str], free: Sequence[int]) -> di
     if "R" in sided.values():  # Beside r_x, l_x is the left one and not linear acceleration.
         found |= {column: Signal(side, "", found[column].axis) for column, side in sided.items()}
     sure = {column: signal for column, signal in found.items() if signal.modality in INERTIAL and signal.axis}
+    sizes = Counter((signal.site, signal.modality) for signal in sure.values())
+    # A lone column of text, such as "my notes", only sounds like an axis.
+    sure = {c: s for c, s in sure.items() if sizes[s.site, s.modality] > 1 or table.numbers(c) is not None}
     named = {replace(signal, unit="") for signal in sure.values()}
     for column, signal in found.items():
         triple = sum(

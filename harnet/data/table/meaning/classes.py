@@ -66,7 +66,8 @@ def warn_of_numbered_labels(
         example = next(name for name in classes if stems[name] != name)
         remedy = f"merge them with data.label_names, as in 'data.label_names={{{example}:{stems[example]}}}'"
     numbered = some(name for name in classes if stems[name] != name)
-    findings.warn(
+    findings.note(
         f"Some labels differ only by a number at their end ({numbered}), "
-        f"which makes {len(classes)} classes of {len(merged)}. If the numbers count trials, {remedy}."
+        f"which makes {len(classes)} classes of {len(merged)}. If the numbers count trials, {remedy}.",
+        level="warning" if origin or "label" in (pattern or "") else "info",
     )

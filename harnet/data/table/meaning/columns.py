@@ -193,7 +193,7 @@ class _Finder:
         if len(stems) == len(spelt_out) == 1:  # activity beside activity_id
             columns = spelt_out
         if len(columns) > 1:
-            choices = " or ".join(f"data.{role}={table.title(column)}" for column in columns)
+            choices = " or ".join(table.setting(role, column) for column in columns)
             raise HarnetError(f"{table.name}: more than one column could be the {role}. Give {choices}.")
         if not columns:
             vague = [

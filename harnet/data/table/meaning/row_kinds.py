@@ -73,9 +73,8 @@ def refuse_interleaved(table: Table, keys: Sequence[int], unused: Sequence[int])
         return
     for column in unused:
         if frame.n_unique([*titles, frame.columns[column]]) > 0.98 * frame.height:
-            title = table.title(column)
+            roles = " or ".join(table.setting(role, column) for role in ("subject", "sensor", "recording"))
             raise HarnetError(
-                f"{table.name} has several rows for each time, which column '{title}' tells apart. Give "
-                f"data.subject={title}, data.sensor={title} or data.recording={title}; or data.sensor=none "
-                "if the rows are one signal."
+                f"{table.name} has several rows for each time, which column '{table.title(column)}' tells "
+                f"apart. Give {roles}; or data.sensor=none if the rows are one signal."
             )

@@ -59,6 +59,8 @@ class RowReader:
 
     def chunks(self) -> Iterator[Arrays]:
         """The arrays of each chunk."""
+        if self.decimal != ",":
+            self.table.numeric.update(self.layout.signals, _numeric_clocks(self.layout))
         for chunk in chain([self.table.first], self.table.others):
             yield _read_chunk(chunk, self.table, self.layout, self.coders, self.decimal, self.findings)
 
@@ -178,6 +180,10 @@ def own_clocks(layout: Layout) -> list[int]:
     return clocks if len(clocks) > 1 else []
 
 
+def _numeric_clocks(layout: Layout) -> list[int]:
+    return own_clocks(layout) or ([] if layout.dates else layout.time) + layout.columns("counter")
+
+
 def _read_chunk(
     chunk: Chunk,
     table: Table,
@@ -187,8 +193,7 @@ def _read_chunk(
     findings: Findings,
 ) -> Arrays:
     frame, signals = chunk.frame, list(layout.signals)
-    clock = layout.columns("counter") if layout.dates else layout.time + layout.columns("counter")
-    clock = own_clocks(layout) or clock
+    clock = _numeric_clocks(layout)
     numbers = read_numbers([frame.to_series(column) for column in signals + clock], decimal, table)
     values = np.empty((frame.height, len(signals)), np.float32)
     bad = np.zeros(values.shape, bool)

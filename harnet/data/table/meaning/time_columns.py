@@ -65,7 +65,7 @@ def _check_clocks_agree(table: Table, columns: list[int], samples: dict[int, np.
     steps = [np.median(np.diff(clock)) for clock in clocks if len(clock) > 2]
     scales = np.log10([step for step in steps if step > 0]) / 3
     if len(scales) > 1 and np.abs((scales - scales[0] + 0.5) % 1 - 0.5).max() > 0.05:
-        choices = " or ".join(f"data.time={table.title(column)}" for column in columns)
+        choices = " or ".join(table.setting("time", column) for column in columns)
         raise HarnetError(f"{table.name} has time columns that run at different rates. Give {choices}.")
 
 

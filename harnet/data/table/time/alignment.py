@@ -15,8 +15,6 @@ from harnet.data.table.time.seams import Grid
 from harnet.data.wall_clock import WallClock
 from harnet.errors import HarnetError
 
-APART = "If they were recorded separately, choose some with data.files, or set data.sensor=none."
-
 
 def align(
     streams: Sequence[Stream],
@@ -83,7 +81,7 @@ def align(
                 Recording(name, np.ascontiguousarray(signal), labels, subject, start, clock=clock)
             )
     if disputed > 0.1 * sum(len(recording.signal) for recording in recordings):
-        raise HarnetError(f"The sensors of {name} have different labels at the same times. {APART}")
+        raise HarnetError(f"The sensors of {name} have different labels at the same times. {_apart(streams)}")
     return recordings
 
 
@@ -99,6 +97,13 @@ def _intersect(spans: list[Span], pieces: list[Piece]) -> list[Span]:
         else:
             right += 1
     return shared
+
+
+def _apart(streams: Sequence[Stream]) -> str:
+    """The remedy for sensors that were wrongly taken as one recording."""
+    by_site = len({stream.place for stream in streams}) > 1 and len({stream.file for stream in streams}) > 1
+    otherwise = ", or set data.sensor=none" * by_site
+    return f"If they were recorded separately, choose some with data.files{otherwise}."
 
 
 def _check_experiments(streams: Sequence[Stream], name: str) -> None:
@@ -119,15 +124,19 @@ def _check_overlap(
 ) -> None:
     if len({own[-1].lap for own in pieces}) > 1:
         raise HarnetError(
-            f"The clocks of {name} go back at different places, so they cannot be aligned. {APART}"
+            f"The clocks of {name} go back at different places, so they cannot be aligned. {_apart(streams)}"
         )
     durations = [sum(piece.end - piece.start for piece in own) for own in pieces]
     lost = 1 - sum(span.end - span.start for span in spans) / max(*durations, 1e-9)
     if not spans:
-        raise HarnetError(f"The sensors of {name} have no time in common, so they cannot be aligned. {APART}")
+        raise HarnetError(
+            f"The sensors of {name} have no time in common, so they cannot be aligned. {_apart(streams)}"
+        )
     if lost > 0.02 and all(not stream.timed and stream.origin == 0 for stream in streams):
         rows = some(f"{len(stream):,}" for stream in streams)
-        raise HarnetError(f"The sensors of {name} have no times to align them by, and {rows} rows. {APART}")
+        raise HarnetError(
+            f"The sensors of {name} have no times to align them by, and {rows} rows. {_apart(streams)}"
+        )
     kinds = dict.fromkeys(
         f"{s.channels[0].name.removesuffix('_' + s.channels[0].axis)} at {s.rate:g} Hz" for s in streams
     )

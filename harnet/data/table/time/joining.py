@@ -80,7 +80,8 @@ def _with_common_channels(groups: list[Group], findings: Findings) -> tuple[list
             empty = any(stream.has_dead_channels for stream in group)
             lack = f"{_named(usual - own)}, which the others have, are {'empty' if empty else 'missing'}"
             findings.damaged_file(
-                f"skipped, because {lack}. data.channels can choose shared columns. {PAIRING}", title(group)
+                f"skipped, because {lack}. data.channels or data.files can choose what all have. {PAIRING}",
+                title(group),
             )
             continue
         if own > usual:
