@@ -26,7 +26,7 @@ CASES = {
     "wearers": (
         {"a": ("t,x,y,z,my dog", [[*row[:3], n, f"d{n}"] for row in timed() for n in range(2)])},
         {},
-        3,
+        4,
     ),
     "sensor codes": ({"a": ("t,x,y,z,sensor type", [[*row, n] for n in range(3) for row in timed()])}, {}, 1),
     "sites": ({"arm": ("t,x,y,z", timed()), "leg": ("t,x,y,z", timed(start=50))}, {}, 1),
