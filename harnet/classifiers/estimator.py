@@ -71,6 +71,13 @@ class EstimatorClassifier(Classifier):
                 else:
                     warnings.warn(warning.message, stacklevel=1)
 
+    def of_cell(self, cell: int) -> EstimatorClassifier:
+        """One cell's fitted estimator as a classifier of its own, since no ``state_dict`` can carry it."""
+        one = self.unfitted().restore(self.cell_state(cell, self) or {})
+        one._fitted, one._classes = [self._fitted[cell]], [self._classes[cell]]
+        one.status = [self.status[cell]]
+        return one
+
     def _fail(self, cell: int, error: Exception) -> None:
         self.status[cell] = f"{FAILED}: {type(error).__name__}: {_first_line(error)}"
 
