@@ -34,13 +34,12 @@ CARRY_ON = "Finished cells are kept: the same command with the same out= carries
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run ``harnet`` with these arguments, or with the process's own, and return the exit status."""
-    if argv is not None:
-        return _run(list(argv))
+    if argv is not None or not process.is_harnet():
+        return _run(list(sys.argv[1:] if argv is None else argv))
     process.claim()
-    try:
-        return _run(sys.argv[1:])
-    finally:
-        process.release()
+    status = _run(sys.argv[1:])
+    process.leave(status)
+    return status
 
 
 def _run(arguments: list[str]) -> int:

@@ -5,14 +5,15 @@ from __future__ import annotations
 import shlex
 from pathlib import Path
 
+from harnet.cli.reporter import Reporter
 from harnet.errors import HarnetError, check_choice, check_number
-from harnet.report.answer import MARGIN
-from harnet.report.terminal import print_results
 from harnet.study.results import Results, load_results
 from harnet.terminal import print_line, result_console
 
 
 def report_command(arguments: list[str]) -> None:
+    from harnet.report.answer import MARGIN
+
     settings = {"margin": str(MARGIN), "out": ""}
     folders = []
     for argument in arguments:
@@ -29,7 +30,7 @@ def report_command(arguments: list[str]) -> None:
     except ValueError:
         raise HarnetError(f"margin must be a number such as 0.01, not '{settings['margin']}'.") from None
     check_margin(margin)
-    present(load_results(folders[0]), Path(settings["out"] or folders[0]).expanduser(), margin)
+    present(Path(folders[0]), margin, out=Path(settings["out"] or folders[0]).expanduser())
 
 
 def check_margin(margin: object) -> None:
@@ -40,16 +41,22 @@ def board_command(folder: Path) -> str:
     return f"tensorboard --logdir {shlex.quote(str(folder / 'tensorboard'))}"
 
 
-def present(results: Results, folder: Path, margin: float) -> None:
-    """Print the ranked table, write every output, and say where they are."""
-    from harnet.report.outputs import write_outputs
+def present(root: Path, margin: float, reporter: Reporter | None = None, out: Path | None = None) -> Results:
+    """Print the ranked table of the runs below ``root``, write every output, and say where they are."""
+    if reporter:
+        reporter.begin(root, margin)
+    from harnet.report.terminal import print_results
 
-    console = result_console()
+    results, folder, console = load_results(root), out or root, result_console()
     print_results(results, console, margin=margin)
-    write_outputs(results, folder, margin=margin)
+    if not (reporter and reporter.succeeded()):
+        from harnet.report.outputs import write_outputs
+
+        write_outputs(results, folder, margin=margin)
     lines = (
         f"\nReport       {folder / 'report.html'}",
         f"Tables       {folder / 'results.csv'} and summary.csv",
         f"TensorBoard  {board_command(folder)}",
     )
     print_line(console, "\n".join(lines))
+    return results

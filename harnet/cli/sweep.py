@@ -23,6 +23,7 @@ from harnet.cli.grid import Grid, folder_name
 from harnet.cli.job import Job
 from harnet.cli.launching import error_of, multirun, run_once
 from harnet.cli.report import check_margin, present
+from harnet.cli.reporter import Reporter
 from harnet.compute import available_cores
 from harnet.errors import HarnetError, check_choice
 from harnet.module_base import do_without_lightning
@@ -115,12 +116,15 @@ def study_command(request: Request, arguments: Sequence[str]) -> None:
     _check_shared(jobs)
     if not searching:  # a search may choose any component
         sweep = replace(sweep, without_lightning=process.trim_for(configs))
-    plan = _check_and_announce(jobs, root)
-    if jobs[0].config["dry_run"]:
-        return
-    if single:
-        run_once(first, sweep.root, partial(_run_alone, jobs[0], plan, root))
-        return
+    settings = jobs[0].config
+    with process.reporter(single and not settings["dry_run"]) as reporter:
+        with process.importing_torch():
+            plan = _check_and_announce(jobs, root)
+        if settings["dry_run"]:
+            return
+        if single:
+            run_once(first, sweep.root, partial(_run_alone, jobs[0], plan, root, reporter))
+            return
     del plan  # each run reads its own data
     first.hydra.overrides.task = [
         text for text in request.overrides if not text.lstrip("+~").startswith("hydra")
@@ -128,25 +132,24 @@ def study_command(request: Request, arguments: Sequence[str]) -> None:
     with multirun(first, sweep.root, sweep) as hydra:
         if searching:
             hydra.search(tuning.space(first, grid))
-            present(load_results(root), root, jobs[0].config["margin"])
-            tuning.announce_best(root, jobs[0].config.get("objective", "accuracy"))
+            present(root, settings["margin"])
+            tuning.announce_best(root, settings.get("objective", "accuracy"))
         else:
             if first.hydra.runtime.choices["hydra/launcher"] != "basic":
                 print_line(notice_console(), f"Launching {len(jobs)} jobs.")
             _conclude(jobs, [error_of(done) for done in hydra.launch(runs)], root)
 
 
-def _run_alone(job: Job, plan: Plan, root: Path) -> float:
+def _run_alone(job: Job, plan: Plan, root: Path, reporter: Reporter | None) -> float:
     job.fit(plan)
-    results = load_results(job.folder)
-    present(results, root, job.config["margin"])
-    return job.score(results)
+    with chdir(HydraConfig.get().runtime.cwd):
+        return job.score(present(root, job.config["margin"], reporter))
 
 
 def _conclude(jobs: Sequence[Job], errors: Sequence[Exception | None], root: Path) -> None:
     """Report on what there is, and then fail if any run did."""
     if find_runs(root):
-        present(load_results(root), root, jobs[0].config["margin"])
+        present(root, jobs[0].config["margin"])
     failed = {job.label: error for job, error in zip(jobs, errors, strict=True) if error}
     for error in failed.values():
         if len(jobs) == 1 or not isinstance(error, HarnetError):

@@ -42,6 +42,35 @@ def test_help_mistakes_inspect_and_report_never_load_torch(whole, tmp_path):
     assert done.stdout.splitlines()[-1] == "[0, 0, 2, 2, 2, 0, 0] False False", done.stderr
 
 
+def imported_by(arguments, cwd):
+    command = [sys.executable, "-X", "importtime", "-m", "harnet", *arguments]
+    environment = os.environ | {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0"}
+    done = subprocess.run(command, cwd=cwd, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr[-2000:]
+    return {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+
+
+def test_commands_do_without_lightning_and_score_as_python_does(whole, tmp_path):
+    """They also run in the C locale."""
+    slow = {"lightning", "torchmetrics", "matplotlib", "scipy.stats", "scipy.signal", "torch._dynamo"}
+    assert not slow & imported_by([*STUDY, "out=run"], tmp_path)
+    assert scores(tmp_path / "run") == scores(whole)
+    assert (tmp_path / "run" / "summary.csv").exists()
+    assert list((tmp_path / "run" / "tensorboard").rglob("events.*"))
+    assert main(["train", "data.subjects=2", "classifier=nb", f"out={tmp_path / 'model'}"]) == 0
+    assert not slow & imported_by(["predict", "model=model", "data=demo", "out=new"], tmp_path)
+
+
+def test_a_users_own_component_is_a_lightning_module_in_a_command(tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "from lightning.pytorch import LightningModule\n"
+        "from harnet.classifiers.naive_bayes import GaussianNaiveBayes\n"
+        "class Mine(GaussianNaiveBayes): pass\n"
+        "assert issubclass(Mine, LightningModule)\n"
+    )
+    imported_by(["classifier=nb", "classifier.nb._target_=mine.Mine", "dry_run=true"], tmp_path)
+
+
 def test_interrupted_and_killed_runs_end_with_the_scores_of_an_unbroken_one(whole, tmp_path):
     command = [*STUDY, f"out={tmp_path}"]
     for stop, status in ((signal.SIGINT, 130), (signal.SIGKILL, -9)):

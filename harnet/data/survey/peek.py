@@ -15,8 +15,8 @@ from harnet.data.table.files.raw_table import NoSignals, Table
 from harnet.data.table.files.sources import Source
 from harnet.data.table.findings import Findings
 from harnet.data.table.meaning.channels import is_stepwise
-from harnet.data.table.meaning.columns import find_layout
-from harnet.data.table.options import TableOptions
+from harnet.data.table.meaning.patterns import describe, without_suffix
+from harnet.data.table.selection import Selection
 from harnet.errors import HarnetError
 
 MOST_OPENED = 150
@@ -41,22 +41,21 @@ class Peek:
     codes: tuple[tuple[int, bool], ...] = ()
 
 
-def peek(source: Source, options: TableOptions) -> Peek:
+def peek(source: Source, selection: Selection) -> Peek:
     findings = Findings(False)
-    try:
-        table = open_tables(source, options, findings)[0]()
-    except (HarnetError, IndexError):
+    first = next(selection.tables(source, describe(without_suffix(source.name), {}), findings), None)
+    if first is None or isinstance(first, NoSignals):
         return Peek(0)
-    try:
-        layout = find_layout(table, options, findings)
-    except NoSignals:
-        return Peek(0)
-    except HarnetError:
-        return Peek(1, codes=_codes(table))
+    if isinstance(first, HarnetError):
+        try:
+            return Peek(1, codes=_codes(open_tables(source, selection.options, findings)[0]()))
+        except HarnetError:
+            return Peek(0)
+    table, layout = first.table, first.layout
     columns = (table.numbers(column) for column in layout.signals)
     spreads = [values.std() for values in columns if values is not None and len(values)]
     return Peek(
-        2 if layout.inertial else 1,
+        2 if first.is_first_choice else 1,
         frozenset(role for role in ("label", "subject") if layout.columns(role)),
         float(np.log(np.mean(spreads))) if any(spreads) else None,
     )
@@ -71,7 +70,7 @@ def _codes(table: Table) -> tuple[tuple[int, bool], ...]:
     return tuple(found)
 
 
-def signal_files(sources: Sequence[Source], options: TableOptions) -> dict[Source, Peek | None]:
+def signal_files(sources: Sequence[Source], selection: Selection) -> dict[Source, Peek | None]:
     """The files that hold signals, with a peek at those that were opened.
 
     Of many files, an even sample is opened, and the others are judged by those whose names have their form.
@@ -79,7 +78,7 @@ def signal_files(sources: Sequence[Source], options: TableOptions) -> dict[Sourc
     step = -(-len(sources) // MOST_OPENED)
     # A fixed stride could fall in step with the layout, and see one person or one sensor only.
     sample = np.random.default_rng(0).permutation(len(sources))[::step]
-    seen = {sources[index]: peek(sources[index], options) for index in sample}
+    seen = {sources[index]: peek(sources[index], selection) for index in sample}
     forms = defaultdict(list)
     for source in sources:
         path = PurePosixPath(source.name)
@@ -88,7 +87,7 @@ def signal_files(sources: Sequence[Source], options: TableOptions) -> dict[Sourc
     for alike in forms.values():
         for source in alike[:TRIES] if len(seen) < 4 * MOST_OPENED else ():
             if source not in seen and not any(seen[other].rank for other in alike if other in seen):
-                seen[source] = peek(source, options)
+                seen[source] = peek(source, selection)
         usual = max((seen[source].rank for source in alike if source in seen), default=None)
         ranks |= {source: seen[source].rank if source in seen else usual for source in alike}
     best = max(1, *(look.rank for look in seen.values()))

@@ -167,7 +167,9 @@ def patterns(slots: Sequence[Slot], roles: Mapping[str, int], suffix: str) -> li
         else:
             template += slot.values[0] if slot.kind == "fixed" else "*"
             loose, strict = (text + between + _form(slot) for text in (loose, strict))
-    return [re.sub(r"\*(?:[-_ .]*\*)+", "*", template) + suffix, template + suffix, loose, strict]
+    short = re.sub(r"\*(?:[-_ .]*\*)+", "*", template)
+    numbered = re.sub(r"\{label\}[-_ .]*\*", "{label}{number}", template)
+    return [*(text + suffix for text in (short, template, numbered)), loose, strict]
 
 
 def _form(slot: Slot) -> str:

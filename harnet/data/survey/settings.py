@@ -16,11 +16,13 @@ from harnet.data.survey import named_sets
 from harnet.data.survey.peek import Peek, signal_files
 from harnet.data.survey.roles import Roles, patterns
 from harnet.data.survey.slots import slots_of
-from harnet.data.table.files.formats import SUFFIXES
-from harnet.data.table.files.sources import ARCHIVE, PathLike, Source, files_on_disk, matching, unpacked
+from harnet.data.table.files.formats import open_tables
+from harnet.data.table.files.sources import ARCHIVE, PathLike, Source
 from harnet.data.table.findings import Findings
 from harnet.data.table.meaning.patterns import PathPattern, without_suffix
 from harnet.data.table.options import TableOptions, as_list
+from harnet.data.table.reader import TABLE_SUFFIXES
+from harnet.data.table.selection import Selection
 from harnet.errors import HarnetError
 from harnet.text import counted, listing
 
@@ -64,8 +66,10 @@ def survey(path: PathLike | Sequence[PathLike], *, guess: bool = True, **given: 
     entries = [str(entry) for entry in as_list(path)]
     given = {key: value for key, value in given.items() if value is not None}
     result = Survey("table", {"path": entries if len(entries) > 1 else entries[0], **given})
-    suffixes = (*SUFFIXES, *named_sets.SUFFIXES)
-    with unpacked(files_on_disk(path, suffixes), suffixes, Findings(False)) as sources:
+    options = TableOptions.of(given)
+    selection = Selection(path, options, (*TABLE_SUFFIXES, *named_sets.SUFFIXES), open_tables)
+    with selection.sources(Findings(False)) as chosen:
+        sources = [source for source, _ in chosen]
         if not given.keys() & {"pattern", "columns", "channels"} and (name := named_sets.named_set(sources)):
             result.name, result.settings = name, named_sets.SIGNATURES[name].settings | result.settings
             result.found(
@@ -73,17 +77,14 @@ def survey(path: PathLike | Sequence[PathLike], *, guess: bool = True, **given: 
                 "If they are your own, write data=table data.path=... instead."
             )
             return result
-        options = TableOptions.of(given)
-        if sources := matching(sources, options.files or ()):
-            _find_roles(result, sources, options, guess)
-        names = [source.location for source in sources]
+        _find_roles(result, sources, selection, guess)
     if guess and options.rate is None:
-        _find_rate(result, names)
+        _find_rate(result, [source.location for source in sources])
     return result
 
 
-def _find_roles(result: Survey, sources: Sequence[Source], options: TableOptions, guess: bool) -> None:
-    signals = signal_files(sources, options)
+def _find_roles(result: Survey, sources: Sequence[Source], selection: Selection, guess: bool) -> None:
+    options, signals = selection.options, signal_files(sources, selection)
     peeks = [look for look in signals.values() if look]
     wanted = {role for role in ("label", "subject") if getattr(options, role) is None}
     wanted -= {role for role in wanted if 2 * sum(role in look.roles for look in peeks) > len(peeks)}
@@ -179,7 +180,11 @@ def _gives(
         return False
     for index, source in enumerate(files):
         facts = reader.facts(source.name, source.location)
-        if not facts or facts.fields != {name: values[index] for name, values in expected.items()}:
+        if (
+            not facts
+            or facts.other_label
+            or facts.fields != {name: values[index] for name, values in expected.items()}
+        ):
             return False
     strays = filter(None, (reader.facts(source.name, source.location) for source in others))
     known = {name: set(values) for name, values in expected.items()}
