@@ -154,3 +154,15 @@ def test_turning_needs_a_whole_sensor_and_names_the_axes_that_it_leaves(data, ca
     assert "cannot turn wrist_gyro_x without" in capsys.readouterr().err
     with pytest.raises(HarnetError, match="robustness=true turns sensors"):
         harnet.compare(data, "nb", sensors=("all", {"channels": ["wrist_acc_x"]}), robustness=True)
+
+
+def test_timing_and_explaining_an_estimator_take_no_further_fit(data):
+    fits = []
+
+    class Counted(GaussianNB):
+        def fit(self, x, y):
+            fits.append(len(x))
+            return super().fit(x, y)
+
+    results = harnet.compare(data, Counted(), progress=False)
+    assert len(fits) == len(results.cells) == len(results.runs[0].explanation.baseline)

@@ -53,11 +53,13 @@ class Costs:
                     continue
                 # The first split's sizes are the ones reported, in whatever order the cells were run.
                 if (member, place.subset) not in self._known or place.split.repeat == place.split.fold == 0:
-                    row |= self._of_classifier(fit, at, member) | self._of_features(place.transform)
+                    row |= self._of_classifier(fit, at, member, place.subset) | self._of_features(
+                        place.transform
+                    )
                     self._known[member, place.subset] = row["predict_window_seconds"]
                 row["predict_seconds"] = self._known[member, place.subset] * len(place.split.test)
 
-    def _of_classifier(self, fit: Fit, at: int, member: Entrant) -> dict[str, Any]:
+    def _of_classifier(self, fit: Fit, at: int, member: Entrant, subset: Subset) -> dict[str, Any]:
         model, numbers, size = None, None, None
         if not isinstance(member.classifier, EstimatorClassifier):  # which does not show what it stores
             state = (
@@ -65,7 +67,7 @@ class Costs:
                 or (model := deployed(fit, at, member)).state_dict()
             )
             numbers, size = _sizes(state.values())
-        key = member, fit.reduced.x_test.shape[-1], size and round(math.log(size, ALIKE))
+        key = member, fit.reduced.x_test.shape[-1], round(math.log(size, ALIKE)) if size else subset
         if key not in self._timings:
             x = fit.reduced.x_test[at, fit.reduced.test_rows[at] >= 0]
             predict = (model or deployed(fit, at, member)).predict
@@ -105,6 +107,8 @@ def alone(fit: Fit, at: int, member: Entrant) -> Classifier | None:
     leader = fit.leader
     if len(fit.reduced.cells) == len(fit.members) == 1:
         return leader
+    if isinstance(leader, EstimatorClassifier):
+        return leader.of_cell(at)
     if (state := leader.cell_state(at, member.classifier)) is None:
         return None
     try:
