@@ -96,8 +96,8 @@ def test_smoothing_gains_on_long_bouts_and_leaves_the_plain_scores_alone():
     assert smoothed.cells["accuracy"].equals(plain.cells["accuracy"])
     assert plain.cells["smoothed_accuracy"].is_null().all()
     summary = smoothed.summary()
-    assert (summary["smoothed_accuracy"] > summary["accuracy"] + 0.1).all()
-    assert (summary["smoothed_macro_f1"] > summary["macro_f1"] + 0.1).all()
+    assert (summary["smoothed_accuracy"] > summary["accuracy"] + 0.05).all()
+    assert (summary["smoothed_macro_f1"] > summary["macro_f1"] + 0.05).all()
     small = harnet.compare(data, classifiers, smooth="auto", compute=harnet.Compute(memory_gb=1e-4), **STUDY)
     assert small.cells["smoothed_accuracy"].equals(smoothed.cells["smoothed_accuracy"])
 

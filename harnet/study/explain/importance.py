@@ -53,7 +53,7 @@ class Deployed:
 
 
 class Shelf:
-    """Keeps each subset's first reductions, and each configuration's models if a refit would be felt."""
+    """Keeps a few models of each configuration if a refit would be felt, and else their reductions."""
 
     def __init__(self, plan: Plan, compute: Compute) -> None:
         self.models: dict[tuple[Entrant, Subset], dict[Split, Deployed]] = defaultdict(dict)
@@ -62,7 +62,7 @@ class Shelf:
         self._few = len(plan.study.entrants) * len(plan.subsets) <= FEW
 
     def add_reductions(self, given: Input, places: Sequence[Place]) -> None:
-        for place in places:
+        for place in () if self._few else places:
             if self._room > 0 and place.split.repeat == 0 and place.split.fold < MOST_SPLITS:
                 self.transforms[given, place.subset][place.split] = place.transform
                 self._room -= sum(own.nbytes for own in vars(place.transform).values() if own is not None)
