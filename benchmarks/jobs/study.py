@@ -1,4 +1,4 @@
-"""The main job, and its scaling and PCA alone, beside a tuned scikit-learn pipeline."""
+"""The headline study's fit, and its scaling and PCA alone, beside a tuned scikit-learn pipeline."""
 
 from __future__ import annotations
 
@@ -6,51 +6,14 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-import sklearn
 from joblib import Parallel, delayed
-from sklearn.decomposition import PCA
-from sklearn.mixture import GaussianMixture
-from sklearn.naive_bayes import GaussianNB
-from sklearn.neighbors import KNeighborsClassifier
-from sklearn.preprocessing import MinMaxScaler
-from sklearn.svm import SVC
 
 import harnet
 from benchmarks.bench import Bench
 from benchmarks.job import Job
+from benchmarks.peer_study import CLASSIFIERS, COMPONENTS, peer_cell, peer_reduce
 from harnet.study.classifier_grid import entrant_of
 from harnet.study.runner import run_study
-
-CLASSIFIERS = ("nb", "gmm1", "knn", "svm")
-COMPONENTS = 30
-Places = tuple[np.ndarray, np.ndarray, np.ndarray]
-
-
-def peer_reduce(values: np.ndarray, places: Places) -> tuple[np.ndarray, np.ndarray]:
-    train, test, columns = places
-    with sklearn.config_context(assume_finite=True, skip_parameter_validation=True):
-        scaler, pca = MinMaxScaler(copy=False), PCA(COMPONENTS, svd_solver="covariance_eigh", copy=False)
-        x = pca.fit_transform(scaler.fit_transform(values[train].take(columns, 1)))
-        return x, pca.transform(scaler.transform(values[test].take(columns, 1)))
-
-
-def peer_cell(values: np.ndarray, labels: np.ndarray, places: Places) -> list[float]:
-    """The four accuracies of one cell, in the order of ``CLASSIFIERS``."""
-    x, x_test = peer_reduce(values, places)
-    y, y_test = labels[places[0]], labels[places[1]]
-    classes = np.unique(y)
-    with sklearn.config_context(assume_finite=True, skip_parameter_validation=True):
-        # One component needs no k-means start, and one EM step is exact.
-        mixture = {"init_params": "random_from_data", "tol": np.inf, "random_state": 0}
-        densities = [GaussianMixture(**mixture).fit(x[y == c]).score_samples(x_test) for c in classes]
-        scaler = MinMaxScaler().fit(x)
-        predictions = (
-            GaussianNB(priors=np.full(len(classes), 1 / len(classes))).fit(x, y).predict(x_test),
-            classes[np.argmax(densities, 0)],
-            KNeighborsClassifier(7, algorithm="brute").fit(x, y).predict(x_test),
-            SVC(C=2, gamma=2).fit(scaler.transform(x), y).predict(scaler.transform(x_test)),
-        )
-    return [float(np.mean(predicted == y_test)) for predicted in predictions]
 
 
 def jobs(bench: Bench) -> list[Job]:
@@ -92,7 +55,7 @@ def jobs(bench: Bench) -> list[Job]:
     projection = 2 * values.size * COMPONENTS * len(places)
     return [
         Job(
-            f"nb, gmm1, knn, svm on {len(places)} cells, PCA included",
+            f"Fitting only: nb, gmm1, knn, svm on {len(places)} cells, PCA included",
             "scikit-learn (float32, covariance_eigh PCA shared, joblib)",
             study,
             peer_study,
