@@ -113,7 +113,7 @@ class _Placement(TorchFunctionMode):
             target, args = like, (args[0], HOST, *rest)
         if kwargs.get("device") is not None:
             kwargs["device"] = HOST
-        wanted = there if target is None else torch.device(target).type == "cuda"
+        wanted = there if target is None else torch.device(target).type != "cpu"
         strays = [tensor for tensor in given if tensor.ndim and not _on_card(tensor)]
         if there and strays and target is None and name not in (*MIXERS, "__get__"):
             raise RuntimeError(f"{name} got tensors on both cuda and cpu")

@@ -8,6 +8,7 @@ from functools import cache
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
+from harnet import forks
 from harnet.errors import HarnetError, check_choice, check_number
 
 if TYPE_CHECKING:
@@ -80,15 +81,12 @@ class Compute:
             _check_triton(device)
         return device
 
-    def native(self, tensor: torch.Tensor) -> bool:
-        """Whether work on ``tensor`` goes to a Numba kernel instead of the tensor version."""
-        return self.kernels == "auto" and tensor.device.type == "cpu"
-
     def activate(self) -> None:
         """Set PyTorch's thread count, and keep TF32 off: its 10-bit products reorder neighbours."""
         import torch
 
-        torch.set_num_threads(self.threads or min(torch.get_num_threads(), available_cores()))
+        threads = self.threads or min(torch.get_num_threads(), available_cores())
+        torch.set_num_threads(1 if "torch" in forks.inherited else threads)  # A fork leaves its pool dead.
         torch.set_float32_matmul_precision("highest")
 
 
@@ -119,10 +117,3 @@ def available_cores() -> int:
     """The cores that this process may use, which under a scheduler are fewer than the machine has."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return min(cores, int(os.environ.get("SLURM_CPUS_PER_TASK", cores)))
-
-
-def widest_float(device: torch.device) -> torch.dtype:
-    """float64 wherever it exists; MPS has none."""
-    import torch
-
-    return torch.float32 if device.type == "mps" else torch.float64

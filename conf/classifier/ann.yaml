@@ -15,3 +15,4 @@ ann:
   patience: 10  # stop after this many epochs without improvement
   tolerance: 0.02  # the share by which the error must fall to count as improved
   reject_above: null  # decline rows whose outputs miss the winner's target by more than this
+  class_weight: null  # balanced weighs each class inversely to its share of the rows

@@ -4,3 +4,5 @@ svm_polynomial:
   kernel: polynomial
   c: 2.0
   degree: 2
+  constant: 0.0  # the kernel is (x.z + constant)^degree
+  class_weight: null  # balanced weighs each class inversely to its share of the rows

@@ -8,3 +8,4 @@ svm_search:
   strategy: ovo  # a vote among pairs of classes; ovr sets each class against the rest
   tolerance: 0.001  # LIBSVM's stopping rule
   max_iterations: 10000000  # SMO steps for one binary machine; reaching it is reported
+  class_weight: null  # balanced weighs each class inversely to its share of the rows

@@ -10,11 +10,12 @@ import torch
 from torch import Tensor
 
 from harnet.classifiers.base import FAILED, NOT_CONVERGED, REJECTED, Classifier
+from harnet.classifiers.class_weights import CLASS_WEIGHTS, class_emphasis
 from harnet.errors import HarnetError, check_choice, check_number
 from harnet.ops.backprop import optimisers
 from harnet.ops.backprop.network import ACTIVATIONS, LOSSES, Network, Rows
 from harnet.ops.chunking import by_rows, piece_bytes
-from harnet.ops.rows import value_range
+from harnet.ops.rows import before, value_range
 from harnet.reduction.problems import Problems
 
 FULL_BATCH: dict[str, type[optimisers.Optimiser]] = {
@@ -51,6 +52,7 @@ class NeuralNetwork(Classifier):
         tolerance: The share by which the watched error must fall to count as improved.
         reject_above: Decline a row whose outputs miss the winning class's target by more than this half
             squared error. ``None`` always answers.
+        class_weight: ``balanced`` scales a row's error inversely to its class's share of the rows.
     """
 
     centre: Tensor
@@ -73,9 +75,11 @@ class NeuralNetwork(Classifier):
         patience: int = 10,
         tolerance: float = 0.02,
         reject_above: float | None = None,
+        class_weight: str | None = None,
     ) -> None:
         super().__init__()
         check_choice("activation", activation, ACTIVATIONS)
+        check_choice("class_weight", class_weight, CLASS_WEIGHTS)
         check_choice("loss", loss, LOSSES)
         check_choice("optimiser", optimiser, ("sgd", *FULL_BATCH))
         check_number("learning_rate", learning_rate, above=0)
@@ -101,6 +105,7 @@ class NeuralNetwork(Classifier):
         self.learning_rate, self.momentum, self.batch_size = learning_rate, momentum, batch_size
         self.max_epochs, self.error_goal, self.validation = max_epochs, error_goal, validation
         self.patience, self.tolerance, self.reject_above = patience, tolerance, reject_above
+        self.class_weight = class_weight
 
     def _network(self, features: int, classes: int) -> Network:
         hidden = [features + classes] if self.hidden is None else self.hidden
@@ -123,7 +128,9 @@ class NeuralNetwork(Classifier):
             self.status = [f"{FAILED}: {reason}; use optimiser=scg or raise compute.memory_gb"] * len(x)
             return
 
-        train, held = self._split(problems, randoms)
+        counts = problems.class_counts()
+        emphasis = class_emphasis(counts, self.class_weight)
+        train, held = self._split(problems, emphasis, randoms)
         optimiser: optimisers.Optimiser
         if self.optimiser == "sgd":
             descent = (int(self.batch_size), float(self.learning_rate), float(self.momentum))
@@ -133,11 +140,12 @@ class NeuralNetwork(Classifier):
         else:
             optimiser = FULL_BATCH[self.optimiser](network, train, self.weights.clone(), self.compute)
         del train  # The optimiser drops each cell's rows as it stops.
-        unfinished = yield from self._train(optimiser, held, self._guessing_error(problems.class_counts()))
+        unfinished = yield from self._train(optimiser, held, self._guessing_error(counts * emphasis))
 
+        self.curves = {name: curve.clone() for name, curve in self.curves.items()}  # Not max_epochs long.
         epochs = (~self.curves["loss"].isnan()).sum(1)
         last_error = self.curves["loss"].gather(1, (epochs - 1).clamp(min=0)[:, None])[:, 0]
-        sound = (last_error.isfinite() & self.weights.isfinite().all(1)).tolist()
+        sound = (last_error.isfinite() & self.weights.isfinite().all(1).cpu()).tolist()
         self.details["epochs"] = epochs.tolist()
         self.weights.nan_to_num_(0, 0, 0)
         for cell in unfinished:
@@ -154,7 +162,9 @@ class NeuralNetwork(Classifier):
             layers.append(random.uniform(low, high, below * above))
         return np.concatenate(layers)
 
-    def _split(self, problems: Problems, randoms: Sequence[np.random.Generator]) -> tuple[Rows, Rows]:
+    def _split(
+        self, problems: Problems, emphasis: Tensor, randoms: Sequence[np.random.Generator]
+    ) -> tuple[Rows, Rows]:
         """The scaled training and validation rows. Every class keeps a row for training."""
         training = problems.weight.cpu().numpy() > 0
         held = np.zeros_like(training)
@@ -169,8 +179,8 @@ class NeuralNetwork(Classifier):
             first = np.argsort(~chosen, axis=1, kind="stable")[:, : max(count.max(), 1)].copy()
             index = torch.as_tensor(first, device=problems.x.device)
             x = problems.x.gather(1, index[..., None].expand(-1, -1, problems.x.shape[-1]))
-            rows = Rows(x, problems.y.gather(1, index), index.new_tensor(count))
-            x.sub_(self.centre).mul_(self.scale).masked_fill_(~rows.real()[..., None], 0)
+            rows = Rows(x, problems.y.gather(1, index), index.new_tensor(count), emphasis)
+            x.sub_(self.centre).mul_(self.scale).masked_fill_(~before(rows.counts, x.shape[1])[..., None], 0)
             return rows
 
         return gather(training & ~held), gather(held)
@@ -181,45 +191,46 @@ class NeuralNetwork(Classifier):
         return (0.5 * shares * (1 - shares) if self.loss == "squared" else -shares.xlogy(shares)).sum(1)
 
     def _train(
-        self, optimiser: optimisers.Optimiser, held: Rows, guessing: Tensor
+        self, optimiser: optimisers.Optimiser, held: Rows, guessed: Tensor
     ) -> Generator[None, None, list[int]]:
-        """Run epochs, filling ``weights`` and ``curves``. Returns the cells that never stopped."""
+        """Run epochs, filling ``weights`` and ``curves``. Returns the cells that never stopped.
+
+        The host decides who stops. One wait an epoch costs a GPU less than dozens of tiny operations would.
+        """
+        guessing = guessed.cpu().numpy()
         names = ["loss", "validation_loss"] if self.validation else ["loss"]
-        curves = guessing.new_full((len(names), len(guessing), self.max_epochs), torch.nan)
-        cells = torch.arange(len(guessing), device=guessing.device)
-        running = torch.ones_like(cells, dtype=torch.bool)
-        best, mark, stale = guessing + torch.inf, guessing + torch.inf, torch.zeros_like(cells)
-        between_syncs = 1 if self.compute.native(guessing) else optimiser.epochs_between_syncs
+        curves = np.full((len(names), len(guessing), self.max_epochs), np.nan, guessing.dtype)
+        counts, validated = optimiser.rows.counts.cpu().numpy(), held.counts.cpu().numpy() > 0
+        cells, index = np.arange(len(guessing)), torch.arange(len(guessing), device=guessed.device)
+        best, mark, stale = guessing + np.inf, guessing + np.inf, np.zeros_like(cells)
         for epoch in range(self.max_epochs):
-            error = watched = optimiser.epoch().nan_to_num(torch.inf, torch.inf)
-            curves[0, cells, epoch] = error.where(running, torch.nan)
-            worth_keeping = running
+            error = watched = np.nan_to_num(optimiser.epoch().cpu().numpy(), nan=np.inf, posinf=np.inf)
+            curves[0, cells, epoch], weights = error, optimiser.weights
             if self.validation:
-                validated = held.counts > 0
-                watched = optimiser.error_on(held, optimiser.weights).where(validated, error)
-                curves[1, cells, epoch] = watched.where(running & validated, torch.nan)
-                worth_keeping, best = running & (watched < best), watched.fmin(best)
-            self.weights[cells] = optimiser.weights.where(worth_keeping[:, None], self.weights[cells])
+                watched = np.where(validated, optimiser.error_on(held, weights).cpu().numpy(), error)
+                curves[1, cells, epoch] = np.where(validated, watched, np.nan)
+                better, best = torch.as_tensor(watched < best, device=index.device), np.fmin(watched, best)
+                weights = weights.where(better[:, None], self.weights[index])
+            self.weights[index] = weights
+            self.curves = dict(zip(names, torch.from_numpy(curves[..., : epoch + 1]), strict=True))
             improved = watched < mark * (1 - self.tolerance)
-            mark = watched.where(improved, mark)
-            stale = (stale + 1).where(~improved & (error < UNDER_WAY * guessing), 0)
+            mark = np.where(improved, watched, mark)
+            stale = np.where(~improved & (error < UNDER_WAY * guessing), stale + 1, 0)
             waiting = stale < self.patience
             if self.optimiser == "sgd":
-                waiting |= (error > NEARLY_LEARNED * guessing) & (
-                    stale * optimiser.rows.counts < LONGEST_PAUSE
-                )
-            running = running & waiting & (error > self.error_goal) & error.isfinite()
+                waiting |= (error > NEARLY_LEARNED * guessing) & (stale * counts < LONGEST_PAUSE)
+            going = np.flatnonzero(waiting & (error > self.error_goal) & np.isfinite(error))
             yield
-            if (epoch + 1) % between_syncs == 0 and len(going := running.nonzero()[:, 0]) < len(cells):
-                cells, running, best, mark, stale, guessing = (
-                    state[going] for state in (cells, running, best, mark, stale, guessing)
+            if not len(going):
+                return []
+            if len(going) < len(cells):
+                cells, best, mark, stale, guessing, counts, validated = (
+                    state[going] for state in (cells, best, mark, stale, guessing, counts, validated)
                 )
-                if not len(cells):
-                    break
-                optimiser.retain(going)
-                held = held.take(going)
-        self.curves = dict(zip(names, curves[..., : epoch + 1].clone(), strict=True))
-        return cells[running].tolist()
+                optimiser.retain(going.tolist())
+                index = index.new_tensor(cells)
+                held = held.take(index.new_tensor(going)) if self.validation else held
+        return cells.tolist()
 
     def score(self, x: Tensor) -> Tensor:
         """The log of each output unit's value."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Self
+
 import torch
 from torch import Tensor
 
@@ -72,6 +74,10 @@ class WarpedNearestNeighbour(WarpingClassifier):
 
     def confidence(self, scores: Tensor) -> Tensor:
         return as_shares(scores)
+
+    def cell_state(self, cell: int, member: Self) -> dict[str, Tensor] | None:
+        state, count = super().cell_state(cell, member) or {}, max(int(self.counts[cell]), 1)
+        return state | {name: state[name][:, :count] for name in ("references", "labels")}
 
     def cell_bytes(self, n_train: int, n_test: int, n_features: int, n_classes: int) -> int:
         return n_train * (12 * n_features + pair_bytes(1, n_features)) + 8 * n_test * (n_features + n_classes)

@@ -8,6 +8,7 @@ from typing import Self
 from torch import Tensor
 
 from harnet.classifiers.base import NOT_CONVERGED, Classifier
+from harnet.classifiers.class_weights import CLASS_WEIGHTS
 from harnet.classifiers.svm_binary import Machines, Recipe, class_scores, decision_values, fit_machines
 from harnet.errors import HarnetError, check_choice, check_number
 from harnet.ops.chunking import by_rows, piece_bytes
@@ -19,6 +20,8 @@ GAMMA = 2.0
 DEGREE = 2
 #: Higher powers of a dot product over thousands of features overflow float32.
 MAX_DEGREE = 8
+#: Beside a larger constant, float32 keeps few digits of a dot product.
+MAX_CONSTANT = 1000
 #: A float32 gradient resolves nothing finer.
 MIN_TOLERANCE = 1e-5
 #: The range of ``c`` and ``gamma`` whose products stay well within float32.
@@ -30,20 +33,29 @@ SHARPNESS = 2.0
 class MachineClassifier(Classifier):
     """What ``svm`` and ``svm_search`` share: the solver's settings, the final fit, and scoring."""
 
-    def __init__(self, strategy: str, tolerance: float, max_iterations: int) -> None:
+    def __init__(
+        self, strategy: str, tolerance: float, max_iterations: int, class_weight: str | None
+    ) -> None:
         super().__init__()
         check_choice("strategy", strategy, STRATEGIES)
+        check_choice("class_weight", class_weight, CLASS_WEIGHTS)
         check_number("tolerance", tolerance, at_least=MIN_TOLERANCE, at_most=1)
         check_number("max_iterations", max_iterations, at_least=1, at_most=1e18, whole=True)
         self.strategy, self.tolerance, self.max_iterations = strategy, tolerance, max_iterations
+        self.class_weight = class_weight
 
-    def kernel_form(self) -> tuple[str, int]:
-        """The kernel's name, and its degree as the solvers take it."""
-        return "rbf", 0
+    def kernel_form(self) -> tuple[str, int, float]:
+        """The kernel's name, and its degree and constant as the solvers take them."""
+        return "rbf", 0, 0.0
 
     def recipe(self) -> Recipe:
         return Recipe(
-            *self.kernel_form(), self.strategy, float(self.tolerance), int(self.max_iterations), self.compute
+            *self.kernel_form(),
+            self.strategy,
+            self.class_weight,
+            float(self.tolerance),
+            int(self.max_iterations),
+            self.compute,
         )
 
     def learn_machines(self, problems: Problems, gamma: Tensor, penalty: Tensor) -> None:
@@ -60,14 +72,23 @@ class MachineClassifier(Classifier):
                     "Raise max_iterations or lower c"
                 )
 
+    def cell_state(self, cell: int, member: Self) -> dict[str, Tensor] | None:
+        state = super().cell_state(cell, member) or {}
+        longest = max(int(state["coefficients"].count_nonzero(-1).max()), 1)
+        members, coefficients = (
+            state[name][..., :longest].contiguous() for name in ("members", "coefficients")
+        )
+        vectors = state["vectors"][:, : int(members.max()) + 1]
+        return state | {"vectors": vectors, "members": members, "coefficients": coefficients}
+
     def restore(self, state: Mapping[str, Tensor]) -> Self:
         """The compiled kernels check no bounds, so refuse stored tensors that cannot be a model's."""
-        origin, _, _, vectors, members, coefficients, _ = (state[name] for name in Machines._fields)
+        origin, scale, _, vectors, members, coefficients, _ = (state[name] for name in Machines._fields)
         stray = bool(((members < 0) | (members >= vectors.shape[1])).any())
         if (
             stray
             or not vectors.numel()
-            or vectors.shape[2:] != origin.shape[2:]
+            or vectors.shape[2:] != self.recipe().rescale(origin, origin, scale).shape[2:]
             or members.shape != coefficients.shape
         ):
             raise HarnetError(
@@ -106,6 +127,8 @@ class SupportVectorMachine(MachineClassifier):
         strategy: ``ovo``, a vote among all pairs of classes, or ``ovr``, each class against the rest.
         tolerance: The largest violation of the optimality conditions left, as in LIBSVM.
         max_iterations: The most SMO steps for one binary machine.
+        constant: For the polynomial kernels, what is added to every dot product.
+        class_weight: ``balanced`` scales a row's ``c`` inversely to its class's share of the rows.
     """
 
     def __init__(
@@ -117,22 +140,26 @@ class SupportVectorMachine(MachineClassifier):
         strategy: str = "ovo",
         tolerance: float = 1e-3,
         max_iterations: int = 10_000_000,
+        constant: float = 0.0,
+        class_weight: str | None = None,
     ) -> None:
-        super().__init__(strategy, tolerance, max_iterations)
+        super().__init__(strategy, tolerance, max_iterations, class_weight)
         check_number("c", c, at_least=SMALLEST, at_most=LARGEST)
         check_number("gamma", gamma, at_least=SMALLEST, at_most=LARGEST)
         check_choice("kernel", kernel, KERNELS)
         check_number("degree", degree, at_least=1, at_most=MAX_DEGREE, whole=True)
+        check_number("constant", constant, at_least=0, at_most=MAX_CONSTANT)
         if gamma != GAMMA and kernel != "rbf":
             raise HarnetError(f"gamma has no effect on the {kernel} kernel. Drop it or use kernel=rbf.")
-        if degree != DEGREE and "polynomial" not in kernel:
-            raise HarnetError(
-                f"degree has no effect on the {kernel} kernel. Drop it or use kernel=polynomial."
-            )
-        self.c, self.gamma, self.kernel, self.degree = c, gamma, kernel, degree
+        for name, changed in (("degree", degree != DEGREE), ("constant", constant != 0)):
+            if changed and "polynomial" not in kernel:
+                raise HarnetError(
+                    f"{name} has no effect on the {kernel} kernel. Drop it or use kernel=polynomial."
+                )
+        self.c, self.gamma, self.kernel, self.degree, self.constant = c, gamma, kernel, degree, constant
 
-    def kernel_form(self) -> tuple[str, int]:
-        return self.kernel, {"rbf": 0, "linear": 1}.get(self.kernel, int(self.degree))
+    def kernel_form(self) -> tuple[str, int, float]:
+        return self.kernel, {"rbf": 0, "linear": 1}.get(self.kernel, int(self.degree)), float(self.constant)
 
     def learn(self, problems: Problems) -> None:
         gamma, penalty = (problems.weight.new_full((len(problems),), value) for value in (self.gamma, self.c))

@@ -13,6 +13,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import normalize, pad
 
+from harnet.classifiers.class_weights import class_emphasis
 from harnet.compute import Compute
 from harnet.ops.kernel_sums import kernel_sums
 from harnet.ops.rows import CONSTANT, before, chosen_first, take_rows, value_range
@@ -43,7 +44,9 @@ class Recipe:
 
     kernel: str
     degree: int  # 0 for the RBF kernel
+    constant: float
     strategy: str
+    class_weight: str | None
     tolerance: float
     max_iterations: int
     compute: Compute
@@ -56,6 +59,8 @@ class Recipe:
 
     def rescale(self, x: Tensor, origin: Tensor, scale: Tensor) -> Tensor:
         x = (x - origin).mul_(scale)
+        if self.constant:  # As one more feature, it is part of every dot product.
+            x = pad(x, (0, 1), value=self.constant**0.5)
         return normalize(x, dim=-1) if self.kernel == "normalised_polynomial" else x
 
 
@@ -76,7 +81,10 @@ def fit_machines(
     contested = (positives > 0) & (negatives > 0)
     x, y = recipe.rescale(problems.x, origin, scale).float(), problems.y.where(problems.weight > 0, -1)
     stopping = (recipe.tolerance, recipe.max_iterations)
-    assignment = Assignment(x, y, counts, sides, contested, gamma, recipe.degree, penalties, *stopping)
+    emphasis = class_emphasis(counts, recipe.class_weight)
+    assignment = Assignment(
+        x, y, counts, emphasis, sides, contested, gamma, recipe.degree, penalties, *stopping
+    )
     solution = solve(assignment, recipe.compute)
 
     coefficients = solution.coefficients.flatten(1, 2)

@@ -39,6 +39,7 @@ class SearchedSupportVectorMachine(MachineClassifier):
         gamma: The kernel widths to try.
         folds: Inner folds: of whole subjects if the training rows have several, else of rows.
         fraction: The share of each class's training rows that the search uses.
+        class_weight: As for ``svm``, in every fit. The pairs are still compared by accuracy.
     """
 
     def __init__(
@@ -50,8 +51,9 @@ class SearchedSupportVectorMachine(MachineClassifier):
         strategy: str = "ovo",
         tolerance: float = 1e-3,
         max_iterations: int = 10_000_000,
+        class_weight: str | None = None,
     ) -> None:
-        super().__init__(strategy, tolerance, max_iterations)
+        super().__init__(strategy, tolerance, max_iterations, class_weight)
         for name, values in (("c", c), ("gamma", gamma)):
             if isinstance(values, str) or not isinstance(values, Sequence) or not values:
                 raise HarnetError(f"{name} must be a list such as [0.5,2,8], not {values!r}.")

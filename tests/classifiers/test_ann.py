@@ -11,9 +11,9 @@ from harnet.classifiers.ann import NeuralNetwork
 from harnet.classifiers.base import REJECTED
 from harnet.compute import Compute
 from harnet.errors import HarnetError
-from harnet.ops.backprop import optimisers
+from harnet.ops.backprop import optimisers, propagate
 from harnet.ops.backprop.curvature import gauss_newton
-from harnet.ops.backprop.network import LOSSES, Network, Rows
+from harnet.ops.backprop.network import LOSSES, Network, Pass, Rows
 from tests.devices import OpCounter, default_device_meta
 from tests.problems import blobs
 
@@ -26,7 +26,11 @@ def example(sizes=(5, 16, 7, 4), activation="sigmoid", loss="squared"):
     problems, _, _ = blobs(cells=2, rows=130, features=sizes[0], spread=2.5, ragged=False)
     network = Network(sizes, activation, loss)
     weights = 0.4 * torch.randn(2, network.n_weights, generator=torch.Generator().manual_seed(0))
-    return network, Rows(problems.x / 4, problems.y, torch.tensor([130, 101])), weights
+    return (
+        network,
+        Rows(problems.x / 4, problems.y, torch.tensor([130, 101]), torch.ones(2, sizes[-1])),
+        weights,
+    )
 
 
 def plain_sums(network, x, weights):
@@ -81,6 +85,36 @@ def test_descent_matches_torchs_sgd(batch, compute):
     torch.testing.assert_close(ours.weights[1], own, atol=1e-4, rtol=0)
 
 
+@pytest.mark.parametrize("compute", [TENSOR, Compute()])
+@pytest.mark.parametrize("loss", LOSSES)
+def test_a_class_with_twice_the_emphasis_counts_as_if_its_rows_came_twice(loss, compute):
+    network, rows, weights = example((5, 6, 4), loss=loss)
+    rows, weights = rows.take(slice(1)), weights[:1]
+    index = torch.cat([torch.arange(130), (rows.y[0] == 2).nonzero()[:, 0]])
+    twice = Rows(rows.x[:, index], rows.y[:, index], torch.tensor([len(index)]), rows.emphasis)
+    stressed = rows._replace(emphasis=torch.tensor([[1.0, 1, 2, 1]]))
+    found, expected = (propagate(Pass(network, some, weights, True), compute) for some in (stressed, twice))
+    torch.testing.assert_close(found, expected, atol=1e-4, rtol=1e-5)
+    torch.testing.assert_close(
+        *(gauss_newton(network, some, weights, 2**30) * some.counts for some in (stressed, twice)),
+        atol=1e-4,
+        rtol=1e-5,
+    )
+
+
+@pytest.mark.parametrize("optimiser", OPTIMISERS)
+def test_balancing_finds_a_rare_class(optimiser):
+    problems, x, y = blobs(cells=1, rows=900, features=2, classes=2, test_rows=300, spread=3.0, seed=1)
+    problems.weight[0, (problems.y[0] == 0) & (torch.arange(900) % 12 > 0)] = 0
+    recall = {}
+    for class_weight in (None, "balanced"):
+        fitted = NeuralNetwork([2], optimiser=optimiser, max_epochs=40, class_weight=class_weight).fit(
+            problems
+        )
+        recall[class_weight] = (fitted.predict(x)[y == 0] == 0).float().mean()
+    assert recall["balanced"] > recall[None] + 0.2
+
+
 def test_rprop_matches_torchs():
     network, rows, weights = example()
     own = weights[0].clone().requires_grad_()
@@ -105,7 +139,7 @@ def test_curvature_matches_the_full_jacobian(loss):
         middle = torch.diag_embed(sums.softmax(1)) - sums.softmax(1)[..., None] * sums.softmax(1)[:, None]
     expected = torch.einsum("ncp,ncd,ndq->pq", jacobian, middle, jacobian) / 101
     torch.testing.assert_close(gauss_newton(network, rows, weights, 2**30)[1], expected)
-    thrice = Rows(rows.x[:1].repeat(1, 3, 1), rows.y[:1].repeat(1, 3), torch.tensor([390]))
+    thrice = Rows(rows.x[:1].repeat(1, 3, 1), rows.y[:1].repeat(1, 3), torch.tensor([390]), rows.emphasis[:1])
     in_pieces = gauss_newton(network, thrice, weights[:1], 0)
     torch.testing.assert_close(in_pieces[0], gauss_newton(network, rows, weights, 2**30)[0])
 
@@ -220,6 +254,7 @@ def test_default_shape_and_initial_range():
         {"initial_weights": [1, 0]},
         {"initial_weights": 0.5},
         {"validation": 1},
+        {"class_weight": "even"},
         {"batch_size": 0.5},
     ],
 )

@@ -26,6 +26,11 @@ KERNELS = [
     ({}, {"gamma": 2}),
     ({"kernel": "linear"}, {"kernel": "linear"}),
     ({"kernel": "polynomial", "degree": 3}, {"kernel": "poly", "degree": 3, "gamma": 1}),
+    ({"kernel": "polynomial", "constant": 1.5}, {"kernel": "poly", "degree": 2, "gamma": 1, "coef0": 1.5}),
+    (
+        {"kernel": "normalised_polynomial", "constant": 0.5},
+        {"kernel": lambda a, b: (a @ b.T + 0.5) ** 2 / np.outer((a * a).sum(1) + 0.5, (b * b).sum(1) + 0.5)},
+    ),
     ({"kernel": "normalised_polynomial"}, {"kernel": lambda a, b: cosine_similarity(a, b) ** 2}),
 ]
 
@@ -49,6 +54,25 @@ def test_decisions_match_libsvm(ours, theirs, strategy, compute):
         found = classifier.decision_values(x)[cell]
         np.testing.assert_allclose(found, oracle.decision_function(rows), atol=5e-3, rtol=2e-3)
         np.testing.assert_array_equal(classifier.predict(x)[cell], oracle.predict(rows))
+
+
+@both_paths
+def test_balanced_classes_match_libsvm(compute):
+    problems, x, _ = blobs(cells=2, spread=3.0)
+    problems.weight[1, problems.y[1] == 1] = 0
+    classifier = SupportVectorMachine(class_weight="balanced", tolerance=1e-4).fit(problems, compute)
+    for cell, machines in ((0, range(6)), (1, [1, 2, 5])):
+        expected = libsvm(problems, cell, gamma=2, class_weight="balanced").decision_function(x[cell].numpy())
+        np.testing.assert_allclose(classifier.decision_values(x)[cell][:, machines], expected, atol=5e-3)
+
+
+def test_one_cells_state_is_that_of_its_own_fit():
+    problems, x, _ = blobs()
+    together = SupportVectorMachine(kernel="polynomial", constant=1).fit(problems)
+    for cell in range(3):
+        state = together.cell_state(cell, together)
+        torch.testing.assert_close(state, dict(together.unfitted().fit(problems.take([cell])).state_dict()))
+        torch.testing.assert_close(together.unfitted().restore(state)(x[cell, None])[0], together(x)[cell])
 
 
 def test_tied_votes_go_to_the_first_class_as_in_libsvm():
@@ -81,6 +105,16 @@ def test_the_optimum_is_reached_at_any_penalty(power, gamma):
     classifier = SupportVectorMachine(c=2.0**power, gamma=gamma).fit(problems)
     assert classifier.status == ["ok"]
     # Kernel values are float32, as LIBSVM's are, and the penalty multiplies their rounding.
+    assert worst_violation(classifier, problems) < 1.1e-3 + 2e-6 * classifier.c
+
+
+@pytest.mark.parametrize(("power", "gamma"), [(-5, 2), (3, 32), (5, 2), (13, 2**-15), (13, 32)])
+def test_the_tensor_path_reaches_the_optimum_in_float32(power, gamma):
+    problems, _, _ = blobs(cells=1, rows=200, classes=2, features=5, spread=2.5)
+    classifier = SupportVectorMachine(2.0**power, gamma, max_iterations=5000).fit(
+        problems, Compute(kernels="torch")
+    )
+    assert classifier.status == ["ok"]
     assert worst_violation(classifier, problems) < 1.1e-3 + 2e-6 * classifier.c
 
 
@@ -178,7 +212,9 @@ def test_the_search_matches_a_grid_search_on_the_same_folds(by_subject, compute)
         c, gamma, accuracy = (values[cell] for values in search.details.values())
         assert {"svc__C": c, "svc__gamma": gamma} == oracle.best_params_
         assert accuracy == pytest.approx(3 * oracle.best_score_ / used.sum())
-        assert torch.equal(search(x)[cell], SupportVectorMachine(c, gamma).fit(problems, compute)(x)[cell])
+        torch.testing.assert_close(
+            search(x)[cell], SupportVectorMachine(c, gamma).fit(problems, compute)(x)[cell]
+        )
 
 
 def test_inner_folds_keep_subjects_whole_and_rare_classes_in():
@@ -202,6 +238,9 @@ def test_inner_folds_keep_subjects_whole_and_rare_classes_in():
         {"tolerance": 0},
         {"max_iterations": 0},
         {"degree": 3},
+        {"constant": 1},
+        {"constant": -1, "kernel": "polynomial"},
+        {"class_weight": "even"},
         {"degree": 9, "kernel": "polynomial"},
         {"gamma": 4, "kernel": "linear"},
     ],

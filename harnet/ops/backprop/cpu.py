@@ -12,17 +12,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from harnet.ops.backprop.network import ACTIVATIONS, Pass
+from harnet.ops.backprop.network import ACTIVATIONS, DESCEND, DIFFERENTIATE, MEASURE, TASK_ROWS, Pass
 from harnet.ops.native import lanes
 from harnet.ops.native.dense import ONE, ZERO, aligned_zeros, exp, kernel, multiply, padded
 from harnet.ops.native.lanes import WIDTH, load, store
 from harnet.ops.native.threads import run_tasks
 
-#: Rows whose gradient is summed in one task. Being fixed, it keeps threads out of the rounding.
-TASK_ROWS = 8192
 SIGMOID, TANH, RELU = range(3)
-#: What a pass does besides adding up the error.
-MEASURE, DIFFERENTIATE, DESCEND = range(3)
 #: Rows taken through the network at a time; a larger batch is summed over several blocks.
 BLOCK = 96
 #: Beyond this a sigmoid is flat, and products of its slopes would be slow denormal numbers.
@@ -52,18 +48,25 @@ def _times_slope(deltas: np.ndarray, values: np.ndarray, activation: int) -> Non
 
 
 @kernel
-def _squared_error(values: np.ndarray, targets: np.ndarray, real: np.ndarray, deltas: np.ndarray) -> float:
+def _squared_error(
+    values: np.ndarray, targets: np.ndarray, emphasis: np.ndarray, deltas: np.ndarray
+) -> float:
     total = ZERO
     for i in range(len(values)):
-        miss = (values[i] - targets[i]) * real[i]
-        total += miss * miss
+        miss = (values[i] - targets[i]) * emphasis[i]
+        total += miss * (values[i] - targets[i])
         deltas[i] = miss * values[i] * (ONE - values[i])
     return 0.5 * float(total)
 
 
 @kernel
 def _cross_entropy(
-    values: np.ndarray, targets: np.ndarray, real: np.ndarray, width: int, deltas: np.ndarray
+    values: np.ndarray,
+    targets: np.ndarray,
+    real: np.ndarray,
+    emphasis: np.ndarray,
+    width: int,
+    deltas: np.ndarray,
 ) -> float:
     for start in range(0, len(values), width):
         peaks = lanes.filled(-math.inf)
@@ -74,15 +77,15 @@ def _cross_entropy(
             store(values, at, (load(values, at) - peak) * load(real, at))
     total = ZERO
     for i in range(len(values)):
-        total -= targets[i] * values[i]
+        total -= targets[i] * values[i] * emphasis[i]
         deltas[i] = exp(max(values[i], -FLAT)) * real[i]
     for start in range(0, len(values), width):
         mass = ZERO
         for i in range(np.uintp(start), np.uintp(start + width)):
             mass += deltas[i]
         for at in range(start, start + width, WIDTH):
-            store(deltas, at, load(deltas, at) * (ONE / mass) - load(targets, at))
-        total += np.log(mass)
+            store(deltas, at, (load(deltas, at) * (ONE / mass) - load(targets, at)) * emphasis[start])
+        total += np.log(mass) * emphasis[start]
     return float(total)
 
 
@@ -106,6 +109,7 @@ def _exchange(packed: np.ndarray, spread: np.ndarray, sizes: np.ndarray, outward
 def run_rows(
     x: np.ndarray,
     y: np.ndarray,
+    class_emphasis: np.ndarray,
     order: np.ndarray,
     sizes: np.ndarray,
     choices: tuple[int, bool, int],
@@ -141,6 +145,7 @@ def run_rows(
     targets, real = aligned_zeros(block * width[last]), aligned_zeros(block * width[last])
     for i in range(len(real)):
         real[i] = i % width[last] < sizes[last]
+    emphasis = aligned_zeros(len(real))
     inputs = values[: value_at[1]].reshape(block, width[0])
 
     error, done = 0.0, 0
@@ -154,6 +159,9 @@ def run_rows(
             for j in range(x.shape[1]):
                 inputs[row, j] = x[source, j]
             targets[row * width[last] + y[source]] = 1
+            if emphasis[row * width[last]] != class_emphasis[y[source]]:
+                for at in range(row * width[last], (row + 1) * width[last], WIDTH):
+                    store(emphasis, at, load(real, at) * class_emphasis[y[source]])
         done += rows
 
         for layer in range(last):
@@ -166,9 +174,9 @@ def run_rows(
                 _activate(above, activation if layer + 1 < last else SIGMOID)
         outputs = values[value_at[last] :][: rows * width[last]]
         if softmax:
-            error += _cross_entropy(outputs, targets, real, width[last], deltas[value_at[last] :])
+            error += _cross_entropy(outputs, targets, real, emphasis, width[last], deltas[value_at[last] :])
         else:
-            error += _squared_error(outputs, targets, real, deltas[value_at[last] :])
+            error += _squared_error(outputs, targets, emphasis, deltas[value_at[last] :])
         if task == MEASURE:
             continue
 
@@ -218,7 +226,7 @@ def _transpose(matrix: np.ndarray, turned: np.ndarray, rows: int, columns: int) 
 
 def run(task: Pass, budget: int) -> tuple[Tensor, Tensor]:
     network, rows, weights, differentiate, descent = task
-    x, y, packed, counts = rows.x.numpy(), rows.y.numpy(), weights.numpy(), rows.counts.tolist()
+    x, y, counts, emphasis, packed = (tensor.numpy() for tensor in (*rows, weights))
     sizes, form = (
         np.array(network.sizes),
         (ACTIVATIONS.index(network.activation), network.loss == "cross_entropy"),
@@ -229,7 +237,14 @@ def run(task: Pass, budget: int) -> tuple[Tensor, Tensor]:
         def epoch(cell: int) -> float:
             state = (packed[cell], velocity[cell])
             return run_rows(
-                x[cell], y[cell], order[cell, : counts[cell]], sizes, (*form, DESCEND), descent[2:], *state
+                x[cell],
+                y[cell],
+                emphasis[cell],
+                order[cell, : counts[cell]],
+                sizes,
+                (*form, DESCEND),
+                descent[2:],
+                *state,
             )
 
         return weights.new_tensor(run_tasks(epoch, len(x))), weights
@@ -241,7 +256,7 @@ def run(task: Pass, budget: int) -> tuple[Tensor, Tensor]:
         cell, start = starts[index]
         some, part = np.arange(start, min(start + TASK_ROWS, counts[cell])), np.zeros_like(packed[cell])
         return run_rows(
-            x[cell], y[cell], some, sizes, choices, (TASK_ROWS, 0.0, 0.0), packed[cell], part
+            x[cell], y[cell], emphasis[cell], some, sizes, choices, (TASK_ROWS, 0.0, 0.0), packed[cell], part
         ), part
 
     error, gradient = np.zeros(len(x), np.float32), np.zeros_like(packed)

@@ -59,10 +59,10 @@ def gauss_newton(network: Network, rows: Rows, weights: Tensor, budget: int) -> 
     blocks = list(combinations_with_replacement(range(len(shapes)), 2))
     pairs = [(_pairs(below, weights.device), _pairs(above, weights.device)) for below, above in shapes]
     totals: dict[tuple[int, int], Tensor] = {}
-    real, row_bytes = rows.real(), 16 * cells * (max(network.sizes) + 1) ** 2
-    for part in slices(real.shape[1], row_bytes, max(budget, FEWEST_ROWS * row_bytes)):
+    root, row_bytes = rows.weight().sqrt(), 16 * cells * (max(network.sizes) + 1) ** 2
+    for part in slices(root.shape[1], row_bytes, max(budget, FEWEST_ROWS * row_bytes)):
         inputs, derivatives = sensitivities(network, rows.x[:, part], weights)
-        inputs = [(values * real[:, None, part]).contiguous() for values in inputs]
+        inputs = [(values * root[:, None, part]).contiguous() for values in inputs]
         for low, high in blocks:
             above = (derivatives[low].mT @ derivatives[high]).flatten(2)
             if low == high:

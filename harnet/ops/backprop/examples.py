@@ -16,7 +16,8 @@ def _example(
 ) -> tuple[Pass, int]:
     random, shape = torch.Generator().manual_seed(0), (len(counts), max(counts))
     x = torch.rand(*shape, network.sizes[0], generator=random) * 2 - 1
-    rows = Rows(x, torch.randint(network.sizes[-1], shape, generator=random), torch.tensor(counts))
+    emphasis = 0.5 + torch.rand(len(counts), network.sizes[-1], generator=random)
+    rows = Rows(x, torch.randint(network.sizes[-1], shape, generator=random), torch.tensor(counts), emphasis)
     weights, velocity = 0.3 * torch.randn(2, len(counts), network.n_weights, generator=random)
     order = torch.zeros_like(rows.y)
     for cell, count in enumerate(counts):

@@ -14,6 +14,10 @@ from harnet.ops.rows import before
 
 ACTIVATIONS = ("sigmoid", "tanh", "relu")
 LOSSES = ("squared", "cross_entropy")
+#: What a pass does besides adding up the error.
+MEASURE, DIFFERENTIATE, DESCEND = range(3)
+#: Rows whose gradient is summed in one task. Being fixed, it keeps threads out of the rounding.
+TASK_ROWS = 8192
 
 
 class Rows(NamedTuple):
@@ -22,9 +26,11 @@ class Rows(NamedTuple):
     x: Tensor
     y: Tensor
     counts: Tensor
+    emphasis: Tensor  # [B, class], the factor on the error of each class's rows
 
-    def real(self) -> Tensor:
-        return before(self.counts, self.y.shape[1])
+    def weight(self) -> Tensor:
+        """``[B, N]``: each row's emphasis, and 0 for padding."""
+        return self.emphasis.gather(1, self.y) * before(self.counts, self.y.shape[1])
 
     def take(self, cells: Tensor | slice) -> Rows:
         return Rows(*(part[cells] for part in self))
@@ -107,15 +113,15 @@ class Network:
         miss = outputs - targets
         return 0.5 * miss.square().sum(-1), miss * outputs * (1 - outputs)
 
-    def backward(self, x: Tensor, y: Tensor, real: Tensor, weights: Tensor) -> tuple[Tensor, Tensor]:
-        """The error ``[B]`` and its gradient ``[B, P]``, summed over the rows that ``real [B, N]`` marks."""
+    def backward(self, x: Tensor, y: Tensor, emphasis: Tensor, weights: Tensor) -> tuple[Tensor, Tensor]:
+        """The error ``[B]`` and its gradient ``[B, P]``, summed over rows with this ``emphasis [B, N]``."""
         layers = self.layers(weights)
         *values, sums = self.forward(x, layers)
         errors, delta = self.row_errors(sums, y)
-        delta = delta * real[..., None]
+        delta = delta * emphasis[..., None]
         parts: list[Tensor] = []
         for below, layer in zip(values[::-1], layers[::-1], strict=True):
             parts[:0] = (below.mT @ delta).flatten(1), delta.sum(1)
             if below is not x:
                 delta = (delta @ layer[:, :-1].mT) * self.slope(below)
-        return (errors * real).sum(1), torch.cat(parts, 1)
+        return (errors * emphasis).sum(1), torch.cat(parts, 1)

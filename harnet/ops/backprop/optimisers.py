@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import ClassVar
 
 import numpy as np
 import torch
@@ -20,9 +19,6 @@ from harnet.ops.native.threads import run_tasks
 
 class Optimiser:
     """Trains ``weights [B, P]`` on ``rows``. Every tensor attribute has cells on its first axis."""
-
-    #: How often it is worth waiting for a GPU to learn which cells have stopped.
-    epochs_between_syncs: ClassVar[int] = 1
 
     def __init__(self, network: Network, rows: Rows, weights: Tensor, resources: Resources) -> None:
         self.network, self.rows, self.weights, self.resources = network, rows, weights, resources
@@ -41,12 +37,13 @@ class Optimiser:
         """Update ``weights``, and return the mean training error ``[B]``."""
         raise NotImplementedError
 
-    def retain(self, cells: Tensor) -> None:
+    def retain(self, cells: list[int]) -> None:
         """Go on with these cells only."""
-        self.rows = self.rows.take(cells)
+        index = self.rows.counts.new_tensor(cells)
+        self.rows = self.rows.take(index)
         for name, value in vars(self).items():
             if isinstance(value, Tensor):
-                setattr(self, name, value[cells])
+                setattr(self, name, value[index])
 
 
 class GradientDescent(Optimiser):
@@ -68,12 +65,13 @@ class GradientDescent(Optimiser):
         super().__init__(network, rows, weights, resources)
         self.descent, self.velocity = descent, torch.zeros_like(weights)
         self.shufflers = list(zip(randoms, rows.counts.tolist(), strict=True))
+        self.order = self._shuffled()
 
-    def retain(self, cells: Tensor) -> None:
+    def retain(self, cells: list[int]) -> None:
         super().retain(cells)
-        self.shufflers = [self.shufflers[cell] for cell in cells.tolist()]
+        self.shufflers = [self.shufflers[cell] for cell in cells]
 
-    def epoch(self) -> Tensor:
+    def _shuffled(self) -> Tensor:
         orders = np.zeros(self.rows.y.shape, np.int64)
 
         def shuffle(cell: int) -> None:
@@ -81,15 +79,17 @@ class GradientDescent(Optimiser):
             orders[cell, :count] = random.permutation(count)
 
         run_tasks(shuffle, len(orders))
-        descent = Descent(torch.as_tensor(orders, device=self.weights.device), self.velocity, *self.descent)
+        return torch.as_tensor(orders, device=self.weights.device)
+
+    def epoch(self) -> Tensor:
+        descent = Descent(self.order, self.velocity, *self.descent)
         total, _ = propagate(Pass(self.network, self.rows, self.weights, descent=descent), self.resources)
+        self.order = self._shuffled()  # A GPU is still at work meanwhile.
         return total / self.rows.counts.clamp(min=1)
 
 
 class FullBatch(Optimiser):
     """Holds the error and the gradient over all rows at the present weights."""
-
-    epochs_between_syncs = 6
 
     def __init__(self, network: Network, rows: Rows, weights: Tensor, resources: Resources) -> None:
         super().__init__(network, rows, weights, resources)
@@ -181,7 +181,7 @@ class LevenbergMarquardt(Optimiser):
     def _step(self, rows: Rows, weights: Tensor, damping: Tensor, error: Tensor, gradient: Tensor) -> None:
         """Update ``weights``, ``damping`` and ``error`` in place."""
         longest = int(rows.counts.max().clamp(min=1))
-        shortened = Rows(rows.x[:, :longest], rows.y[:, :longest], rows.counts)
+        shortened = rows._replace(x=rows.x[:, :longest], y=rows.y[:, :longest])
         matrix = gauss_newton(self.network, shortened, weights, piece_bytes(self.resources, weights))
         diagonal = matrix.diagonal(dim1=1, dim2=2)
         undamped, waiting = diagonal.clone(), rows.counts > 0

@@ -1,31 +1,44 @@
-"""The reference: a cell's kernel values come from one matrix product."""
+"""The reference: one matrix product gives a cell's kernel values, and another weighs them."""
 
 from __future__ import annotations
 
 import torch
 from torch import Tensor
 
-from harnet.ops.chunking import by_rows
-from harnet.ops.devices import widest_float
-from harnet.ops.rows import take_rows
+from harnet.ops.chunking import by_cells, slices
 
 
-def kernel_values(products: Tensor, norms: Tensor, other_norms: Tensor, gamma: Tensor, degree: int) -> Tensor:
-    """Dot products and squared norms to float32 kernel values. Degree 0 is the RBF kernel less one."""
+def factors(x: Tensor, anchor: Tensor, gamma: Tensor, degree: int) -> tuple[Tensor, Tensor]:
+    """Two forms of ``x[B, N, D]``. One row's first form times another's second is what ``finish`` takes.
+
+    For the RBF kernel that is ``-gamma`` times their squared distance. It is a difference of squares, so
+    rows are measured from a nearby ``anchor[B, 1, D]``, which keeps float32 enough.
+    """
     if degree:
-        return products.float() ** degree
-    squares = (norms + other_norms).sub_(products, alpha=2).float().clamp_min_(0)
-    return squares.mul_(-gamma).expm1_()
+        return x, x
+    x = (x - anchor) * (2 * gamma[:, None, None]).sqrt()
+    half = x.square().sum(-1, keepdim=True) / -2
+    one = torch.ones_like(half)
+    return torch.cat([x, half, one], -1), torch.cat([x, one, half], -1)
+
+
+def finish(products: Tensor, degree: int) -> Tensor:
+    """Kernel values, in place."""
+    return products.pow_(degree) if degree else products.clamp_max_(0).expm1_()
 
 
 def run(
     x: Tensor, vectors: Tensor, members: Tensor, coefficients: Tensor, gamma: Tensor, degree: int, budget: int
 ) -> Tensor:
-    def weigh(x: Tensor, vectors: Tensor, members: Tensor, coefficients: Tensor, gamma: Tensor) -> Tensor:
-        norms = (torch.linalg.vecdot(vectors, vectors)[..., None], torch.linalg.vecdot(x, x)[:, None])
-        values = kernel_values(vectors @ x.mT, *norms, gamma[:, None, None], degree)
-        chosen = take_rows(values, members.flatten(1)).view(*members.shape, x.shape[1])
-        return (coefficients[:, :, None] @ chosen)[:, :, 0].mT
+    def weigh(
+        x: Tensor, vectors: Tensor, members: Tensor, coefficients: Tensor, gamma: Tensor
+    ) -> list[Tensor]:
+        # Only padding's zeros ever meet another coefficient, so the order of the additions changes nothing.
+        dense = x.new_zeros(*members.shape[:2], vectors.shape[1]).scatter_add_(2, members, coefficients)
+        rows = factors(x, vectors[:, :1], gamma, degree)[0]
+        columns = factors(vectors, vectors[:, :1], gamma, degree)[1].mT
+        parts = slices(x.shape[1], 4 * len(x) * vectors.shape[1], budget)
+        return [torch.cat([finish(rows[:, part] @ columns, degree) @ dense.mT for part in parts], 1)]
 
-    wide, row_bytes = widest_float(x.device), 24 * vectors.shape[1] + 4 * members[0].numel()
-    return by_rows(weigh, x.to(wide), (vectors.to(wide), members, coefficients, gamma), row_bytes, budget)
+    cell_bytes = 4 * vectors.shape[1] * (x.shape[1] + members.shape[1] + 3 * x.shape[2])
+    return by_cells(weigh, (x, vectors, members, coefficients, gamma), cell_bytes, budget)[0]

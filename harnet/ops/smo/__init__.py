@@ -7,7 +7,7 @@ moves an amount from a coefficient that can fall to one that can rise. The pair 
 from __future__ import annotations
 
 from harnet.ops.dispatch import Resources, dispatch
-from harnet.ops.smo.tensor import REST, Assignment, Solution
+from harnet.ops.smo.machines import REST, Assignment, Solution
 
 __all__ = ["REST", "Assignment", "Solution", "solve"]
 

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from harnet.ops.native.lanes import WIDTH, Floats, Indices, compiled, interleave, no_unrolling
 from harnet.ops.native.threads import run_slices
 from harnet.ops.smo.gram import Rows, Spans, cell_row
+from harnet.ops.smo.machines import REST, Assignment, Solution
 from harnet.ops.smo.steps import Workspace, optimise
-from harnet.ops.smo.tensor import REST, Assignment, Solution
 
 
 @compiled
@@ -21,6 +21,7 @@ def _solve(
     rows: Rows,
     labels: Indices,
     diagonal: Floats,
+    emphasis: Floats,
     machines: Indices,
     penalties: NDArray[np.float64],
     tolerance: float,
@@ -43,7 +44,7 @@ def _solve(
         for row in range(spans.size):
             point = cell_row(spans, row)
             sign = 1.0 if labels[point] == machines[machine, 0] else -1.0 if labels[point] >= 0 else 0.0
-            dual.sign[row] = dual.gradient[row] = sign
+            dual.sign[row], dual.gradient[row] = sign * emphasis[labels[point]], sign
             dual.coefficients[row], dual.diagonal[row] = 0.0, diagonal[point]
         for level in range(len(penalties)):
             outcome = optimise(work, rows, spans, penalties[level], tolerance, limit)
@@ -84,7 +85,19 @@ def _solve_cell(
     support, coefficients = np.empty(room, np.int64), np.empty(room, np.float32)
     results = [np.zeros((len(sides), len(penalties)), kind) for kind in (np.int64, np.float32, np.bool_)]
     labels, levels = np.where(order < 0, -1, y[order]), penalties.astype(float)
-    count = _solve(work, rows, labels, diagonal, machines, levels, *stopping, support, coefficients, *results)
+    count = _solve(
+        work,
+        rows,
+        labels,
+        diagonal,
+        assignment.emphasis.numpy()[cell],
+        machines,
+        levels,
+        *stopping,
+        support,
+        coefficients,
+        *results,
+    )
     return order[support[:count]], coefficients[:count].copy(), results[0], results[1], results[2]
 
 

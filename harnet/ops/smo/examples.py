@@ -7,22 +7,30 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from harnet.ops.smo.tensor import REST, Assignment, Solution
+from harnet.ops.smo.machines import REST, Assignment, Solution
 
 TOLERANCE = 5e-3
 PAIRS, AGAINST_THE_REST = [(0, 1), (0, 2), (1, 2)], [(0, REST), (1, REST), (2, REST)]
 
 
 def _example(
-    labels: list[list[int]], sides: list[tuple[int, int]], features: int, degree: int, penalties: list[float]
+    labels: list[list[int]],
+    sides: list[tuple[int, int]],
+    features: int,
+    degree: int,
+    penalties: list[float],
+    apart: float = 0.3,
 ) -> tuple[Assignment, int]:
     y, random = torch.tensor(labels), torch.Generator().manual_seed(0)
-    x = torch.rand(*y.shape, features, generator=random) + 0.3 * y[..., None]
+    x = torch.rand(*y.shape, features, generator=random) + apart * y[..., None]
     x[y < 0] = 50
     counts = (y[..., None] == torch.arange(3)).sum(1)
     contested = (torch.nn.functional.pad(counts, (0, 1), value=1) > 0)[:, torch.tensor(sides)].all(-1)
     gamma, levels = torch.linspace(0.5, 2, len(y)), torch.tensor([penalties] * len(y))
-    return Assignment(x, y, counts, torch.tensor(sides), contested, gamma, degree, levels, 1e-4, 1000), 2**20
+    emphasis = torch.tensor([[1.0, 0.5, 2.0]] * len(y))
+    return Assignment(
+        x, y, counts, emphasis, torch.tensor(sides), contested, gamma, degree, levels, 1e-4, 1000
+    ), 2**20
 
 
 def examples() -> dict[str, tuple[Any, ...]]:
@@ -33,6 +41,7 @@ def examples() -> dict[str, tuple[Any, ...]]:
         ),
         "against the rest, linear": _example([[0, 1, 2, -1, 2, 1, 0]], AGAINST_THE_REST, 9, 1, [0.3]),
         "two penalties, cubic": _example([[1, 0, 0, 1, 0, 0]], PAIRS[:1], 4, 3, [0.05, 1.0]),
+        "many rows": _example([[0, 2] * 300], PAIRS[1:2], 5, 0, [0.2], apart=2.0),
     }
 
 

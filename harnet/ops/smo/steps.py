@@ -28,7 +28,7 @@ from harnet.ops.native.lanes import (
     store,
 )
 from harnet.ops.smo.gram import Cache, Rows, Spans, fetch
-from harnet.ops.smo.tensor import FLAT
+from harnet.ops.smo.machines import FLAT
 
 #: The most rows that a shrunk problem has. It is fixed, so that results do not depend on the memory budget.
 SHRUNK_ROWS = 1024
@@ -42,7 +42,7 @@ class Dual(NamedTuple):
     """A machine's variables. A row that only fills a block has sign 0, and can neither rise nor fall."""
 
     coefficients: NDArray[np.float64]
-    sign: Floats
+    sign: Floats  # times the row's emphasis
     diagonal: Floats
     gradient: Floats
     rise: Floats  # 0 where the coefficient can rise, else -inf
