@@ -27,9 +27,10 @@ from harnet.study.fitting import Fit, Measured, Place, clock
 from harnet.study.sensors import Subset
 
 FEWEST_ROWS, MOST_ROWS = 16, 1024
-#: Once four times the rows take this much longer, a call's fixed cost is at most a fifth of the time.
-IN_PROPORTION = 2.5
-SHORTEST_SECONDS, LONGEST_SECONDS = 0.001, 0.25
+#: Once a row still takes this share of its time in the smaller call, the fixed cost of a call is minor.
+IN_PROPORTION = 0.7
+#: A shorter call does not keep all threads busy.
+SHORTEST_SECONDS, LONGEST_SECONDS = 0.02, 0.25
 MOST_CALLS, ENOUGH_SECONDS = 4, 0.01
 #: Models of one setting that are this close in size share one timing.
 ALIKE = 1.25
@@ -139,8 +140,11 @@ def seconds_a_row(work: Callable[[int], Callable[[], object]], device: torch.dev
 
     rows, seconds = FEWEST_ROWS, timed(FEWEST_ROWS)
     while rows < MOST_ROWS and seconds < LONGEST_SECONDS:
-        rows, before, seconds = 4 * rows, seconds, timed(4 * rows)
-        if seconds >= max(IN_PROPORTION * before, SHORTEST_SECONDS):
+        factor = 4
+        while factor * rows < MOST_ROWS and factor * seconds < SHORTEST_SECONDS:
+            factor *= 4
+        rows, before, seconds = factor * rows, seconds, timed(factor * rows)
+        if seconds >= max(IN_PROPORTION * factor * before, SHORTEST_SECONDS):
             break
     return seconds / rows
 
