@@ -26,12 +26,14 @@ from harnet.study.classifier_grid import Entrant
 from harnet.study.fitting import Fit, Measured, Place, clock
 from harnet.study.sensors import Subset
 
+#: A stored model labels this many windows a call. That time is extrapolated from two shorter calls.
+DEPLOYED_ROWS = 4096
 FEWEST_ROWS, MOST_ROWS = 16, 1024
-#: Once a row still takes this share of its time in the smaller call, the fixed cost of a call is minor.
-IN_PROPORTION = 0.7
-#: A shorter call does not keep all threads busy.
-SHORTEST_SECONDS, LONGEST_SECONDS = 0.02, 0.25
-MOST_CALLS, ENOUGH_SECONDS = 4, 0.01
+#: The second call must take this many times as long as the first, and this long, for noise not to matter.
+CLEAR_GROWTH, SHORTEST_SECONDS = 4, 0.02
+#: If the fewest rows take this long, the fixed cost of a call is no part of it worth finding.
+LONGEST_SECONDS = 0.5
+MOST_CALLS, ENOUGH_SECONDS = 4, 0.015
 #: Models of one setting that are this close in size share one timing.
 ALIKE = 1.25
 
@@ -126,7 +128,7 @@ def alone(fit: Fit, at: int, member: Entrant) -> Classifier | None:
 
 
 def seconds_a_row(work: Callable[[int], Callable[[], object]], device: torch.device) -> float:
-    """The warm time for one row, with enough rows in a call. ``work(rows)`` prepares such a call."""
+    """The warm time for one row among ``DEPLOYED_ROWS``. ``work(rows)`` prepares such a call."""
 
     def timed(rows: int) -> float:
         call = work(rows)
@@ -138,15 +140,18 @@ def seconds_a_row(work: Callable[[int], Callable[[], object]], device: torch.dev
             times.append(clock(device) - started)
         return min(times)
 
-    rows, seconds = FEWEST_ROWS, timed(FEWEST_ROWS)
-    while rows < MOST_ROWS and seconds < LONGEST_SECONDS:
+    rows = FEWEST_ROWS
+    fixed = seconds = timed(rows)
+    if fixed >= LONGEST_SECONDS:
+        return fixed / rows
+    while rows < MOST_ROWS and seconds < max(CLEAR_GROWTH * fixed, SHORTEST_SECONDS):
         factor = 4
         while factor * rows < MOST_ROWS and factor * seconds < SHORTEST_SECONDS:
             factor *= 4
-        rows, before, seconds = factor * rows, seconds, timed(factor * rows)
-        if seconds >= max(IN_PROPORTION * factor * before, SHORTEST_SECONDS):
-            break
-    return seconds / rows
+        rows *= factor
+        seconds = timed(rows)
+    slope = max(seconds - fixed, seconds / 2) / (rows - FEWEST_ROWS)
+    return (seconds + slope * (DEPLOYED_ROWS - rows)) / DEPLOYED_ROWS
 
 
 def _seconds_on(x: Tensor, function: Callable[[Tensor], object]) -> float:
