@@ -85,6 +85,15 @@ def download(remote: Remote, same_content: Callable[[Path], bool]) -> Path:
     return target
 
 
+def refuse_lfs_pointer(name: str, head: bytes) -> None:
+    """Refuse the few lines that a clone made without Git LFS has in place of a file."""
+    if head.startswith(b"version https://git-lfs"):
+        raise HarnetError(
+            f"{name} is a Git LFS pointer, not the data itself. Run 'git lfs pull' in its repository, or "
+            "download the file from the repository's web page."
+        )
+
+
 def _cause(error: OSError, target: Path) -> str:
     if getattr(error, "response", None) is not None:
         return f"the server answered with status {error.response.status_code}"  # type: ignore[attr-defined]

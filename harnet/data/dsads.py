@@ -21,7 +21,7 @@ import numpy as np
 
 from harnet.data.cache import cached_dataset
 from harnet.data.dataset import Channel, Dataset, Notice, Recording
-from harnet.data.download import Remote, download
+from harnet.data.download import Remote, download, refuse_lfs_pointer
 from harnet.data.windows import run_edges
 from harnet.errors import HarnetError, check_choice
 from harnet.text import listing
@@ -95,6 +95,7 @@ class Segment:
                 text = file.read(MAX_SEGMENT_BYTES + 1)
         except (OSError, *ZIP_ERRORS) as error:
             raise HarnetError(f"Cannot read {self.location}: {error}. {REMEDY}") from error
+        refuse_lfs_pointer(self.location, text)
         if len(text) > MAX_SEGMENT_BYTES:
             raise HarnetError(f"{self.location} is far too large for a DSADS segment. {REMEDY}")
         return text
@@ -193,6 +194,9 @@ def _segment(location: str, opener: Callable[[], IO[bytes]]) -> Segment | None:
 
 def _in_zip(file: str | IO[bytes], location: str, stack: ExitStack, depth: int = 1) -> list[Segment]:
     try:
+        if isinstance(file, str):
+            with _open_file(file) as stored:
+                refuse_lfs_pointer(location, stored.read(64))
         archive = stack.enter_context(zipfile.ZipFile(file))
         members = archive.infolist()
         found = [s for m in members if (s := _segment(f"{location}/{m.filename}", partial(archive.open, m)))]

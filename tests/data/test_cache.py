@@ -7,6 +7,7 @@ from threading import Barrier
 import numpy as np
 import pytest
 
+from harnet.data import cache
 from harnet.data.cache import cached_dataset
 from harnet.data.dataset import Correction, Notice
 from harnet.data.wall_clock import WallClock
@@ -136,3 +137,13 @@ def test_jobs_may_fill_the_cache_at_once_and_clear_what_a_killed_one_left(source
         assert all(result is DATA for result in pool.map(job, range(4)))
     np.testing.assert_equal(asdict(source.load()), asdict(DATA))
     assert (source.reads, len(source.entries())) == (0, 1)
+
+
+def test_an_entry_that_other_code_read_is_not_served(source, monkeypatch, tmp_path):
+    reader = tmp_path / "package" / "devices" / "maker.py"
+    reader.parent.mkdir(parents=True)
+    monkeypatch.setattr(cache, "__file__", str(tmp_path / "package" / "cache.py"))
+    for code in ("old", "old", "corrected"):
+        reader.write_text(code)
+        source.load()
+    assert source.reads == 2

@@ -205,3 +205,9 @@ def test_the_real_data_set(real_data):
     last = np.loadtxt(real_data / "dsads/data/a19/p8/s60.txt", delimiter=",", dtype=np.float32)
     np.testing.assert_array_equal(windows.take(slice(-1, None))[0], last.T)
     assert dsads._is_published(real_data / "dsads")
+
+
+def test_a_git_lfs_pointer_is_named(tmp_path):
+    (tmp_path / "a.zip").write_text("version https://git-lfs.github.com/spec/v1\n")
+    with pytest.raises(HarnetError, match="Git LFS pointer"):
+        read_dsads(tmp_path / "a.zip")

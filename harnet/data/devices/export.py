@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import IO, Protocol
+from unicodedata import normalize
 
 import numpy as np
 
@@ -127,7 +128,7 @@ class Device:
 
 def plain_names(table: Glimpse) -> list[str]:
     """The header in lower case, without units, spaces and punctuation."""
-    return [re.sub(r"[(\[].*[)\]]|[\W_]", "", name.lower()) for name in table.names or ()]
+    return [re.sub(r"[(\[].*[)\]]|[\W_]", "", normalize("NFKC", name).lower()) for name in table.names or ()]
 
 
 def readings(table: Glimpse, columns: Sequence[int]) -> np.ndarray:

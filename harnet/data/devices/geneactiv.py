@@ -58,7 +58,7 @@ def _with_points(pages: bytes) -> bytes:
 
 
 def _opening(name: str, lines: list[str]) -> list[str]:
-    if not (lines and re.match(r'"?Device Type\W+GENEActiv', lines[0], re.IGNORECASE)):
+    if not re.search(r"Device Type\W+GENEActiv", "\n".join(lines[:3]), re.IGNORECASE):
         return lines
     rows = (re.match(r'"?\d+[-/.]\d+[-/.]\d+[ T][\d:.]+"?([,;\t])', line) for line in lines)
     first, row = next(((index, row) for index, row in enumerate(rows) if row), (0, None))

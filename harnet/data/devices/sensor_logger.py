@@ -17,7 +17,7 @@ IOS = (
 
 def _recognise(table: Glimpse) -> Export | None:
     names = plain_names(table)
-    if names[:2] != ["time", "secondselapsed"]:
+    if not {"time", "secondselapsed"} <= set(names):
         return None
     file = re.sub(r"[\W_]", "", table.name.rpartition("/")[2].lower())
     device = (
@@ -38,7 +38,7 @@ def _recognise(table: Glimpse) -> Export | None:
         SENSOR_WORDS,
         note=IOS if about.get("platform") == "ios" and about.get("standardisation") != "true" else "",
         correction=correction,
-        left_out="mag" * ("magneticbearing" in names),
+        left_out="bearing_mag" * ("magneticbearing" in names),
     )
 
 

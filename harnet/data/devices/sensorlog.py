@@ -27,8 +27,10 @@ def _recognise(table: Glimpse) -> Export | None:
             renamed[column] = UNUSED if spare else re.sub(r"(?i)^\W*motion", "", headers[column])
         elif name.startswith(("location", "pedometer", "altimeter")):
             renamed[column] = UNUSED
-        elif name.startswith("activity") and re.search(r"\(txt\)|(?<=activity)\w", headers[column]):
+        elif name.startswith("activity") and (name != "activity" or "txt" in headers[column].lower()):
             renamed[column] = UNUSED  # The phone's own guess, which is no label.
+        elif name == "loggingtime" or column in clocks.values():
+            renamed[column] = "time"
     return Export("SensorLog", names=renamed, timing=Timing(own=own))
 
 

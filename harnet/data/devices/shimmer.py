@@ -27,8 +27,7 @@ def _recognise(table: Glimpse) -> Export | None:
     }
     if not (devices or clocks):
         return None
-    # Each name starts with the device's, which differs from one wearer to the next.
-    devices = devices or {name[: name.lower().index("timestamp")] for name in clocks.values()}
+    # Each name starts with the device's number, which differs from one wearer to the next.
     prefix = min(devices) if len(devices) == 1 else ""
     names = {}
     for column, name in enumerate(headers):

@@ -12,14 +12,13 @@ import numpy as np
 
 from harnet.data.dataset import Part, Recording
 from harnet.data.table.assembly import Assembly
-from harnet.data.table.files.raw_table import NoSignals
 from harnet.data.table.files.sources import ARCHIVE, COMPRESSED, Source
 from harnet.data.table.findings import ALL_LINES, Findings
 from harnet.data.table.meaning.layout import time_cells
 from harnet.data.table.meaning.patterns import PathFacts
 from harnet.data.table.meaning.rows import Arrays, RowReader, concatenated
 from harnet.data.table.meaning.streams import LONG_ROWS, Stream
-from harnet.data.table.selection import Opened, Selection
+from harnet.data.table.selection import Opened, Selection, is_unmeant, note_skipped
 from harnet.data.table.time.alignment import align
 from harnet.data.table.time.label_table import LabelTable
 from harnet.data.table.time.sampling import BLOCK_SAMPLES
@@ -86,8 +85,8 @@ def _independent(
                 (frozenset(layout.signals.values()), layout.export.device, facts.modality, facts.site, *named)
             )
             chosen.append((source, facts))
-        elif isinstance(opened, NoSignals):
-            findings.note("skipped, because it holds no signals.", source.name)
+        elif is_unmeant(source, opened):
+            note_skipped(source, opened, findings)
         else:
             failures.append((source.name, opened))
     if len(kinds) != 1 or (len(chosen) > 1 and selection.options.label_table):

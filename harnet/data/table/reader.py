@@ -13,14 +13,14 @@ from harnet.data.dataset import Channel, Correction, Dataset, Part
 from harnet.data.devices import Export
 from harnet.data.overlap import link_overlaps
 from harnet.data.table.assembly import Assembly
-from harnet.data.table.files.formats import SHEET_SUFFIXES, SUFFIXES, TEXT_SUFFIXES, open_tables
+from harnet.data.table.files.formats import SUFFIXES, open_tables
 from harnet.data.table.files.raw_table import NoSignals
 from harnet.data.table.files.sources import PathLike, Source
 from harnet.data.table.findings import Findings
 from harnet.data.table.meaning.patterns import PathFacts
 from harnet.data.table.options import Column, TableOptions
 from harnet.data.table.parts import long_parts, read_ahead
-from harnet.data.table.selection import Format, Selection
+from harnet.data.table.selection import Format, Selection, is_unmeant, note_skipped
 from harnet.errors import HarnetError
 
 TABLE_SUFFIXES = (*SUFFIXES, "")
@@ -121,7 +121,7 @@ def _add_tables(
         others: list[tuple[str, Export]] = []
         for source, facts in sources:
             for opened in selection.tables(source, facts, findings):
-                if isinstance(opened, NoSignals):
+                if isinstance(opened, HarnetError) and is_unmeant(source, opened):
                     unmeant.append((source, opened))
                 elif isinstance(opened, HarnetError):
                     failures.append((source.name, opened))
@@ -133,23 +133,18 @@ def _add_tables(
                         assembly.add(opened.table, opened.layout, opened.facts, several)
                     except HarnetError as error:
                         failures.append((opened.table.name, error))
-            # With half the files failing, reading the rest could not change the outcome.
-            if len(failures) > 1 and 2 * len(failures) >= len(sources):
-                break
+            if 2 * len(failures) >= max(3, len(sources)):  # The other files could not change the outcome.
+                findings.skip(failures, max(len(sources), len(failures)))
         if assembly.tables or failures or not others:
             break
-    findings.skip(failures, len(failures) + assembly.tables)
+    findings.skip(failures, max(len(sources), len(failures) + 1) if assembly.tables else len(failures))
     if not assembly.tables:
-        raise HarnetError(
-            str(unmeant[0][1]) + (" Nor could the other files be used." if len(sources) > 1 else "")
-        )
+        _, refusal = min(unmeant, key=lambda pair: isinstance(pair[1], NoSignals))
+        raise HarnetError(str(refusal) + " Nor could the other files be used." * (len(sources) > 1))
     for name, export in others:
         message = "skipped, because no calibrated inertial channel was found there."
         findings.note(message, name, "info" if export.maker else "warning")
         if export.left_out:
             assembly.corrections[Correction("", export.left_out, 1.0, export.correction)] = None
     for source, refusal in unmeant:
-        reason = str(refusal).split(". ")[0].rstrip(".").replace(source.name, "it")
-        # Empty files, and those whose names promise no table, come with many exports.
-        expected = not source.size or not source.name.lower().endswith(TEXT_SUFFIXES + SHEET_SUFFIXES)
-        findings.note(f"skipped: {reason}.", source.name, "info" if expected else "warning")
+        note_skipped(source, refusal, findings)

@@ -9,7 +9,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path, PurePosixPath
 
-from harnet.data.table.files.formats import Opener, open_tables
+from harnet.data import devices
+from harnet.data.table.files.formats import VAGUE_SUFFIXES, Opener, open_tables
 from harnet.data.table.files.raw_table import Table
 from harnet.data.table.files.sources import (
     ARCHIVE,
@@ -21,6 +22,7 @@ from harnet.data.table.files.sources import (
     files_on_disk,
     is_companion,
     matching,
+    suffix_of,
     unpacked,
 )
 from harnet.data.table.findings import Findings, some
@@ -104,6 +106,7 @@ class Selection:
                 chosen = matching(
                     [source for source in chosen if not is_companion(source)], options.files or ()
                 )
+                chosen = _without_exported(chosen, findings)
             if not chosen:
                 known = some(filter(None, self.suffixes), 20)
                 wanted = f"matches data.files={some(options.files)}" if options.files else f"ends in {known}"
@@ -139,6 +142,32 @@ class Selection:
                 yield error
             else:
                 yield opened
+
+
+def is_unmeant(source: Source, error: HarnetError) -> bool:
+    """Whether a file that could not be opened is no recording, rather than a bad one."""
+    return isinstance(error, NoSignals) or suffix_of(source.name) in VAGUE_SUFFIXES
+
+
+def note_skipped(source: Source, error: HarnetError, findings: Findings) -> None:
+    """Say why a file that is no recording is skipped. Empty files come with many exports."""
+    usual = isinstance(error, NoSignals) and (not source.size or suffix_of(source.name) in VAGUE_SUFFIXES)
+    reason = str(error).split(". ")[0].rstrip(".").replace(source.name, "it")
+    findings.note(f"skipped: {reason}.", source.name, "info" if usual else "warning")
+
+
+def _without_exported(sources: Sequence[Source], findings: Findings) -> list[Source]:
+    """A device's own file gives way to its export beside it, or its samples would be there twice."""
+    exports = {without_suffix(s.name).removesuffix("RAW") for s in sources if suffix_of(s.name) == ".csv"}
+    kept = []
+    for source in sources:
+        if suffix_of(source.name) in devices.SUFFIXES and without_suffix(source.name) in exports:
+            findings.note(
+                "skipped, because a CSV file has its name. data.files chooses it instead.", source.name
+            )
+        else:
+            kept.append(source)
+    return kept
 
 
 def _default_name(path: str) -> str:

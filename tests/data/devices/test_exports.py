@@ -97,11 +97,13 @@ def test_sensor_logger_with_a_watch(tmp_path):
     np.testing.assert_allclose(
         joined(dataset)[:, 6:], np.hstack([SIGNAL[:, 3:6], UPRIGHT]) * GRAVITY, rtol=1e-5
     )
-    assert (said(dataset, "warning"), corrections(dataset)[""]) == ("", ("mag", 1))
+    assert (said(dataset, "warning"), corrections(dataset)[""]) == ("", ("bearing_mag", 1))
     alone = read_table(watch)
     assert corrections(alone)["linear_acc_y"] == ("acc_y", 1 / GRAVITY)
     assert corrections(alone)["gravity_z"] == ("gravity_z", 1 / GRAVITY)
     assert started(dataset) == started(alone) == "2024-06-03T10:00:00.000+02:00"
+    write(tmp_path / "Metadata.csv", "recording timezone", [["Asia/Tokyo"]])
+    assert started(read_table(watch)) == "2024-06-03T17:00:00.000+09:00"
 
 
 @pytest.mark.parametrize("scale", [1, GRAVITY])
@@ -242,7 +244,11 @@ def test_uncalibrated_shimmer(tmp_path, bits, older):
         ("Low Noise Accelerometer ", "Wide Range Accelerometer ") if older else ("Accel_LN_", "Accel_WR_")
     )
     columns = ["Timestamp", *(sensor + axis for sensor in sensors for axis in "XYZ")]
-    header = [["Shimmer"] * 7, columns, ["RAW"] * 7] if older else [[f"ann_{name}_UNCAL" for name in columns]]
+    header = (
+        [["Shimmer"] * 7, columns, ["RAW"] * 7]
+        if older
+        else [[f"Shimmer_40AC_{name}_UNCAL" for name in columns]]
+    )
     counts = np.rint(SIGNAL[:, :6] * 100 + 2000)
     rows = [[(640 * index - 30_000) % 2**bits, *row] for index, row in enumerate(counts)]
     dataset = read_table(write(tmp_path / "a.csv", "", [*header, ["no_units"] * 7, *rows], "\t"))

@@ -11,7 +11,7 @@ from harnet.data.table.files import sources
 from harnet.data.table.reader import read_table
 from harnet.errors import HarnetError
 from tests.data.devices import natives
-from tests.data.tables import GRAVITY, SIGNAL, joined, lengths, names, said, started
+from tests.data.tables import GRAVITY, SIGNAL, joined, lengths, names, said, started, timed, write
 
 COUNTS = np.random.default_rng(0).integers(-2048, 2048, (2400, 3))
 FILES = {
@@ -153,3 +153,11 @@ def test_real_gt3x_agrees_with_actfast_and_survives_a_cut(real_data, tmp_path, f
     np.testing.assert_allclose(joined(read_table(path)), expected, rtol=1e-6)
     signal = joined(read(tmp_path, file, path.read_bytes()[:20_000]))
     np.testing.assert_allclose(signal, expected[: len(signal)], rtol=1e-6)
+
+
+def test_a_file_beside_its_export_or_among_other_things(tmp_path):
+    write(tmp_path / "aRAW.csv", "t,x,y,z", timed())
+    for name in ("weights.bin", "bundle.json", "program"):
+        (tmp_path / name).write_bytes(b"x" * 2_000_000)
+    assert lengths(read(tmp_path, "a.gt3x", FILES["shorts.gt3x"][0])) == [200]
+    assert lengths(read_table(tmp_path, files="*.gt3x")) == [2400]

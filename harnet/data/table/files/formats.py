@@ -24,8 +24,8 @@ from harnet.data.table.options import TableOptions
 from harnet.errors import HarnetError, unknown_name
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".dat", ".data", ".log")
-SHEET_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
-SUFFIXES = (*TEXT_SUFFIXES, *SHEET_SUFFIXES, ".parquet", ".pq", ".arff", *devices.SUFFIXES)
+SUFFIXES = (*TEXT_SUFFIXES, ".xlsx", ".xlsm", ".xls", ".ods", ".parquet", ".pq", ".arff", *devices.SUFFIXES)
+VAGUE_SUFFIXES = ("", ".bin", ".json")  # Such files are often something else altogether.
 CHUNK_CELLS = 4_000_000
 MAX_PARQUET_CELLS = 4_000_000_000
 MAX_SHEET_CELLS = 100_000_000

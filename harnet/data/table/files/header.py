@@ -23,7 +23,7 @@ COMMENT = re.compile(
 DECLARED = re.compile(r'\s*"?sep=(\\t|.)"?[,;\t ]*', re.IGNORECASE)
 MOMENT = re.compile(r"\d+[-/. ]\w+[-/. ]\d+.*|(\d+ days?,? )?\d+:\d+.*|\w{3},? \w+ \w+ .*\d:\d\d:\d\d.*")
 PLAIN_MOMENT = re.compile(
-    r"(([\d/.-]{6,10}|\d\d?[ -][A-Za-z]{3}[ -]\d{2,4})[ T])?\d+:[\d:.]+(Z|[-+][\d:]+| ?[AP]M)?"
+    r"(([\d/.-]{6,10}|\d\d?[ -][A-Za-z]{3}[ -]\d{2,4})[ T])?\d+:[\d:.]+(Z| ?[-+][\d:]+| ?[AP]M)?"
     r"( [A-Z]{3,4}|\[[\w/]+\])?"
 )
 Row = list[str]

@@ -22,6 +22,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from harnet.data.devices import COMPANIONS
+from harnet.data.download import refuse_lfs_pointer
 from harnet.data.table.findings import Findings
 from harnet.data.table.options import as_list
 from harnet.errors import HarnetError
@@ -32,7 +33,6 @@ MAX_EXPANSION = 300
 FREE_EXPANSION_BYTES = 64 << 20
 BLOCK_BYTES = 8 << 20
 COMPANION_BYTES = 1 << 16
-LFS_POINTER = b"version https://git-lfs"
 
 ARCHIVE = re.compile(r"\.(zip|tar|tgz|tar\.(gz|bz2|xz))$", re.IGNORECASE)
 COMPRESSED = re.compile(r"\.(gz|bz2|xz)$", re.IGNORECASE)
@@ -138,13 +138,9 @@ class _Tracked(io.RawIOBase):
 
 
 def _first_bytes(stored: IO[bytes], name: str) -> bytes:
-    head = stored.read(len(LFS_POINTER))
+    head = stored.read(64)
     stored.seek(0)
-    if head == LFS_POINTER:
-        raise HarnetError(
-            f"{name} is a Git LFS pointer, not the data itself. Run 'git lfs pull' in its repository, or "
-            "download the file from the repository's web page."
-        )
+    refuse_lfs_pointer(name, head)
     return head
 
 
@@ -161,10 +157,14 @@ def file_source(path: Path, name: str | None = None) -> Source:
     )
 
 
+def suffix_of(name: str) -> str:
+    """A name's extension in lower case, apart from that of its compression."""
+    return "".join(re.findall(r"\.[a-z][a-z0-9]{0,7}$", COMPRESSED.sub("", name).lower()))
+
+
 def _wanted(name: str, suffixes: Sequence[str]) -> bool:
     """An empty suffix stands for a name that has none."""
-    suffix = re.search(r"(\.[a-z][a-z0-9]{0,7})?$", COMPRESSED.sub("", name).lower())
-    return not CLUTTER.search(name) and bool((suffix and suffix[0] in suffixes) or ARCHIVE.search(name))
+    return not CLUTTER.search(name) and (suffix_of(name) in suffixes or bool(ARCHIVE.search(name)))
 
 
 def files_on_disk(path: PathLike | Sequence[PathLike], suffixes: Sequence[str]) -> list[Source]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from harnet.data.table import names
-from harnet.data.table.files.raw_table import Table
+from harnet.data.table.files.raw_table import Table, read_numbers
 from harnet.data.table.meaning.dates import DateReader
 from harnet.data.table.meaning.layout import Layout, time_cells
 from harnet.data.table.options import TableOptions
@@ -93,7 +93,7 @@ def choose_own_clocks(table: Table, layout: Layout, options: TableOptions, colum
         if (reader := dates_in(table, layout, options, [column])).readable and len(reader.readings) == 1:
             rows = table.first.frame.head(200)
             wall, offsets = reader.read_with_offsets(rows.to_series(column))
-            lead = wall[:, 0] - rows.to_series(clocks[0]).cast(float, strict=False).to_numpy()
+            lead = wall[:, 0] - read_numbers([rows.to_series(clocks[0])], options.decimal, table)[0]
             if np.isfinite(lead).any() and names.split_unit(table.title(clocks[0]))[1] == "s":
                 layout.epoch = round(float(np.nanmedian(lead)), 3)
                 layout.offset = None if offsets is None or np.isnan(offsets[0]) else int(offsets[0])

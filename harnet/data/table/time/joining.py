@@ -118,7 +118,7 @@ def _settle_channels(streams: Sequence[Stream], placed: bool, unit: str | None, 
     if unit and all(channel.unit for channel in every):
         raise HarnetError(f"data.unit={unit} is for channels that name no body site, and all of these do.")
     # Where acceleration with gravity is called total, the plain one is what is left without it.
-    totals = {channel.unit for channel in every if channel.modality == "total_acc"}
+    totals = {(c.unit, placed and s.place) for s in streams for c in s.channels if c.modality == "total_acc"}
     measured = defaultdict(set)
     for channel in every:
         measured[channel.unit, channel.modality, channel.axis].add(channel.physical_unit)
@@ -130,7 +130,9 @@ def _settle_channels(streams: Sequence[Stream], placed: bool, unit: str | None, 
 
     @cache
     def settled(channel: Channel, place: str) -> Channel:
-        renamed = {"total_acc": "acc", "acc": "linear_acc"} if channel.unit in totals else {}
+        renamed = (
+            {"total_acc": "acc", "acc": "linear_acc"} if (channel.unit, placed and place) in totals else {}
+        )
         site = channel.unit or (placed and place) or unit or DEFAULT_UNIT
         physical_unit = min(measured[channel.unit, channel.modality, channel.axis])
         return make_channel(
