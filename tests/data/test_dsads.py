@@ -196,6 +196,7 @@ def test_offline_the_error_says_where_to_get_the_file(server, monkeypatch):
             read_dsads()
 
 
+@pytest.mark.slow
 def test_the_real_data_set(real_data):
     data = read_dsads(real_data / "dsads")
     windows = Windowing().cut(data)

@@ -88,6 +88,7 @@ def test_each_set_takes_its_own_settings(tmp_path):
         load_data("pooled", paths={"dsads": str(tmp_path)}, settings={"dsads": {"padding": "dorp"}})
 
 
+@pytest.mark.slow
 def test_the_real_sets(real_data):
     data = load_data("pooled", path=str(real_data), sets=["hapt", "puc_rio", "walking"], position="waist")
     assert len(data.subjects) == 10 + 4

@@ -11,7 +11,7 @@ from pathlib import Path, PurePosixPath
 
 from harnet.data import devices
 from harnet.data.table.files.formats import VAGUE_SUFFIXES, Opener, open_tables
-from harnet.data.table.files.raw_table import Table
+from harnet.data.table.files.raw_table import NoSignals, Table
 from harnet.data.table.files.sources import (
     ARCHIVE,
     PathLike,
