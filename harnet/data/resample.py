@@ -7,6 +7,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from harnet.data.dataset import Dataset, Notice
 from harnet.errors import HarnetError, check_number
@@ -37,19 +38,18 @@ def resample_span(
     signal: np.ndarray, offset: int, span: range, rate: float, target: float, steps: tuple[int, int, bool]
 ) -> np.ndarray:
     """The new samples ``span`` from the old ones since number ``offset``, a multiple of the factor down."""
-    from scipy.signal import firwin, resample_poly
-
     if len(signal) <= 1:
         return np.repeat(signal, len(span), axis=0).astype(np.float32)
     up, down, exact = steps
     period = up * max(1.0, rate / target)
-    taps = firwin(2 * math.ceil(FILTER_PERIODS * period) + 1, CUTOFF / period, window=("kaiser", KAISER_BETA))
+    reach = math.ceil(FILTER_PERIODS * period)
+    taps = np.sinc(np.arange(-reach, reach + 1) * CUTOFF / period) * np.kaiser(2 * reach + 1, KAISER_BETA)
     for phase in range(up):  # Each phase passes a constant unchanged, or gravity would gain a ripple.
-        taps[phase::up] /= taps[phase::up].sum() * up
+        taps[phase::up] /= taps[phase::up].sum()
 
     result = np.empty((len(span), signal.shape[1]), np.float32)
     for channel in range(signal.shape[1]):
-        filtered = resample_poly(signal[:, channel].astype(np.float64), up, down, window=taps, padtype="edge")
+        filtered = _polyphase(signal[:, channel].astype(np.float64), up, down, taps)
         if exact:
             filtered = filtered[span.start - offset * up // down :]
         else:
@@ -57,6 +57,19 @@ def resample_span(
             below = np.minimum(positions.astype(np.int64), len(filtered) - 2)
             filtered = filtered[below] + np.minimum(positions - below, 1) * np.diff(filtered)[below]
         result[:, channel] = filtered[: len(span)]
+    return result
+
+
+def _polyphase(signal: np.ndarray, up: int, down: int, taps: np.ndarray) -> np.ndarray:
+    """SciPy's ``resample_poly`` with ``padtype="edge"``, whose import takes longer than most files do."""
+    margin = len(taps) // up + 1
+    padded = np.pad(signal, margin, "edge")
+    result = np.empty(-(-len(signal) * up // down))
+    for first in range(min(up, len(result))):
+        last, phase = divmod(first * down + len(taps) // 2, up)
+        own, out = taps[phase::up][::-1].copy(), result[first::up]
+        windows = sliding_window_view(padded, len(own))[margin + last - len(own) + 1 :: down]
+        out[:] = np.einsum("wt,t->w", windows[: len(out)], own)
     return result
 
 
