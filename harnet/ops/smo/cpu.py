@@ -8,20 +8,45 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from harnet.ops.native.lanes import WIDTH, Floats, Indices, compiled, interleave, no_unrolling
+from harnet.ops.native.lanes import (
+    WIDTH,
+    Floats,
+    Indices,
+    at_most,
+    compiled,
+    if_less,
+    inlined,
+    interleave,
+    load,
+    no_unrolling,
+    store,
+)
 from harnet.ops.native.threads import run_slices
 from harnet.ops.smo.gram import Rows, Spans, cell_row
 from harnet.ops.smo.machines import REST, Assignment, Solution
-from harnet.ops.smo.steps import Workspace, optimise
+from harnet.ops.smo.steps import Dual, Workspace, list_rows, optimise
+
+
+@inlined
+def _reset(
+    dual: Dual, spans: Spans, positive: int, labels: Floats, weights: Floats, diagonal: Floats
+) -> None:
+    no_unrolling()
+    for row in range(0, spans.size, WIDTH):
+        point = cell_row(spans, row)
+        sign, weight = if_less(abs(load(labels, point) - positive), 0.5, 1.0, -1.0), load(weights, point)
+        store(dual.sign, row, sign * weight)
+        store(dual.gradient, row, if_less(0.0, weight, sign, 0.0))
+        store(dual.diagonal, row, load(diagonal, point))
+    for row in range(spans.size):
+        dual.coefficients[row] = 0.0
 
 
 @compiled
 def _solve(
     work: Workspace,
     rows: Rows,
-    labels: Indices,
-    diagonal: Floats,
-    emphasis: Floats,
+    points: tuple[Floats, Floats, Floats],
     machines: Indices,
     penalties: NDArray[np.float64],
     tolerance: float,
@@ -41,20 +66,19 @@ def _solve(
             cache.row_in[-1] = 0
             for row in range(spans.size):
                 cache.slot_of[row] = -1
-        for row in range(spans.size):
-            point = cell_row(spans, row)
-            sign = 1.0 if labels[point] == machines[machine, 0] else -1.0 if labels[point] >= 0 else 0.0
-            dual.sign[row], dual.gradient[row] = sign * emphasis[labels[point]], sign
-            dual.coefficients[row], dual.diagonal[row] = 0.0, diagonal[point]
+        _reset(dual, spans, machines[machine, 0], points[0], points[1], points[2])
         for level in range(len(penalties)):
             outcome = optimise(work, rows, spans, penalties[level], tolerance, limit)
             bias[machine, level], converged[machine, level] = outcome
-            for row in range(spans.size):
-                if dual.coefficients[row]:
-                    sizes[machine, level] += 1
-                    support[count] = cell_row(spans, row)
-                    coefficients[count] = dual.coefficients[row]
-                    count += 1
+            first = count
+            for row in range(0, spans.size, WIDTH):
+                # A coefficient is not zero if it can move towards zero.
+                barrier = if_less(0.0, load(dual.sign, row), load(dual.fall, row), abs(load(dual.rise, row)))
+                count = list_rows(at_most(barrier, 0.0), row, support, count)
+            for entry in range(first, count):
+                coefficients[entry] = dual.coefficients[support[entry]]
+                support[entry] = cell_row(spans, support[entry])
+            sizes[machine, level] = count - first
     return count
 
 
@@ -63,9 +87,8 @@ def _solve_cell(
 ) -> tuple[Indices, Floats, Indices, Floats, NDArray[np.bool_]]:
     """All support rows and coefficients in turn; then ``[machine, L]`` counts, biases, convergence."""
     # Tensor operations stay out of the tasks, where each thread would start its own OpenMP team.
-    x, y, gamma, penalties = (
-        part.numpy()[cell] for part in (assignment.x, assignment.y, assignment.gamma, assignment.penalties)
-    )
+    parts = (assignment.x, assignment.y, assignment.emphasis, assignment.gamma, assignment.penalties)
+    x, y, emphasis, gamma, penalties = (part.numpy()[cell] for part in parts)
     degree, stopping = assignment.degree, (assignment.tolerance, assignment.limit)
     by_class = [np.flatnonzero(y == label) for label in range(y.max() + 1)]
     order = np.concatenate([part for rows in by_class for part in (rows, np.full(-len(rows) % WIDTH, -1))])
@@ -84,20 +107,9 @@ def _solve_cell(
     room = len(penalties) * machines[:, -1].sum()
     support, coefficients = np.empty(room, np.int64), np.empty(room, np.float32)
     results = [np.zeros((len(sides), len(penalties)), kind) for kind in (np.int64, np.float32, np.bool_)]
-    labels, levels = np.where(order < 0, -1, y[order]), penalties.astype(float)
-    count = _solve(
-        work,
-        rows,
-        labels,
-        diagonal,
-        assignment.emphasis.numpy()[cell],
-        machines,
-        levels,
-        *stopping,
-        support,
-        coefficients,
-        *results,
-    )
+    weights = np.where(order < 0, 0, emphasis[y[order]])
+    points, levels = (y[order].astype(np.float32), weights, diagonal), penalties.astype(float)
+    count = _solve(work, rows, points, machines, levels, *stopping, support, coefficients, *results)
     return order[support[:count]], coefficients[:count].copy(), results[0], results[1], results[2]
 
 

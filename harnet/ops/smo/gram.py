@@ -2,7 +2,12 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 from harnet.ops.kernel_sums.cpu import finish
 from harnet.ops.native.distances import DOT, accumulate
@@ -58,34 +63,65 @@ def cell_row(spans: Spans, row: int) -> int:
 
 
 @inlined
-def _measure_block(blocks: Floats, block: int, point: int, power: float) -> Lanes:
-    """A block against the row at flat offset ``point``, in two sums that hide each other's latency."""
+def _add_feature(
+    sums: tuple[Lanes, ...], blocks: Floats, starts: tuple[int, ...], point: int, step: int, power: float
+) -> tuple[Lanes, ...]:
+    own = load_one(blocks, point + step)
+    return (
+        accumulate(sums[0], load(blocks, starts[0] + step), own, power),
+        accumulate(sums[1], load(blocks, starts[1] + step), own, power),
+        accumulate(sums[2], load(blocks, starts[2] + step), own, power),
+    )
+
+
+@inlined
+def _measure(blocks: Floats, row: int, start: int, size: int, out: Floats, at: int, power: float) -> None:
+    """A row against a span. Three blocks at a time, in two sums each, keep many loads in flight."""
     no_unrolling()
-    length = blocks.shape[1] * WIDTH
-    at = block * length
-    even = odd = filled(0.0)
-    for step in range(0, length - WIDTH, 2 * WIDTH):
-        even = accumulate(even, load(blocks, at + step), load_one(blocks, point + step), power)
-        odd = accumulate(odd, load(blocks, at + step + WIDTH), load_one(blocks, point + step + WIDTH), power)
-    if blocks.shape[1] % 2:
-        step = length - WIDTH
-        even = accumulate(even, load(blocks, at + step), load_one(blocks, point + step), power)
-    return even + odd
+    features, length = blocks.shape[1], blocks.shape[1] * WIDTH
+    point = row // WIDTH * length + row % WIDTH
+    for first in range(0, size, 3 * WIDTH):
+        # At the end the last block is taken again, which saves a remainder loop.
+        places = (first, min(first + WIDTH, size - WIDTH), min(first + 2 * WIDTH, size - WIDTH))
+        starts = (
+            (start + places[0]) * features,
+            (start + places[1]) * features,
+            (start + places[2]) * features,
+        )
+        even = odd = (filled(0.0), filled(0.0), filled(0.0))
+        for step in range(0, length - WIDTH, 2 * WIDTH):
+            even = _add_feature(even, blocks, starts, point, step, power)
+            odd = _add_feature(odd, blocks, starts, point, step + WIDTH, power)
+        if features % 2:
+            even = _add_feature(even, blocks, starts, point, length - WIDTH, power)
+        store(out, at + places[0], even[0] + odd[0])
+        store(out, at + places[1], even[1] + odd[1])
+        store(out, at + places[2], even[2] + odd[2])
 
 
 @inner
 def _evaluate(rows: Rows, row: int, start: int, size: int, out: Floats, at: int) -> None:
     no_unrolling()
-    blocks = rows.blocks
-    point = row // WIDTH * blocks.shape[1] * WIDTH + row % WIDTH
-    for step in range(0, size, WIDTH):
-        block = (start + step) // WIDTH
-        if rows.degree == 0:
-            store(out, at + step, _measure_block(blocks, block, point, 2.0))
-        else:
-            store(out, at + step, _measure_block(blocks, block, point, DOT))
+    if rows.degree == 0:
+        _measure(rows.blocks, row, start, size, out, at, 2.0)
+    else:
+        _measure(rows.blocks, row, start, size, out, at, DOT)
     for step in range(at, at + size, WIDTH):
         store(out, step, finish(load(out, step), rows.gamma, rows.degree))
+
+
+@intrinsic
+def _prefetch(typing: Any, values: Any, at: Any) -> Any:
+    """Start bringing ``values[at]`` to the second cache, without waiting for it."""
+
+    def emit(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> None:
+        data = context.make_array(values)(context, builder, arguments[0]).data
+        pointer = builder.bitcast(builder.gep(data, arguments[1:]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [pointer, *map(cgutils.int32_t, (0, 2, 1))])
+
+    return types.void(values, types.intp), emit
 
 
 @inlined
@@ -108,17 +144,25 @@ def _fill(rows: Rows, cache: Cache, spans: Spans, row: int, in_use: int) -> None
         cache.slot_of[cache.row_in[slot]] = -1
     cache.slot_of[row], cache.row_in[slot] = slot, row
     point, at = cell_row(spans, row), slot * spans.size
-    for start, size in ((spans.first, spans.first_size), (spans.second, spans.size - spans.first_size)):
-        own_class = start <= point < start + size
-        if own_class and rows.shared_at[point] >= 0:
-            _copy(rows.shared, rows.shared_at[point], cache.values, at, size)
-        else:
-            _evaluate(rows, point, start, size, cache.values, at)
-            free = rows.shared_at[-1]
-            if own_class and free + size <= len(rows.shared):
-                _copy(cache.values, at, rows.shared, free, size)
-                rows.shared_at[point], rows.shared_at[-1] = free, free + size
-        at += size
+    own, other = (
+        (spans.first, spans.first_size, at),
+        (spans.second, spans.size - spans.first_size, at + spans.first_size),
+    )
+    if row >= spans.first_size:
+        own, other = other, own
+    (start, size, at), kept = own, rows.shared_at[point]
+    # `shared` outgrows the caches. Its part of this row arrives while the other class is measured.
+    place = kept if kept >= 0 else rows.shared_at[-1]
+    for line in range(place, min(place + size, len(rows.shared)), WIDTH):
+        _prefetch(rows.shared, line)
+    _evaluate(rows, point, other[0], other[1], cache.values, other[2])
+    if kept >= 0:
+        _copy(rows.shared, kept, cache.values, at, size)
+    else:
+        _evaluate(rows, point, start, size, cache.values, at)
+        if place + size <= len(rows.shared):
+            _copy(cache.values, at, rows.shared, place, size)
+            rows.shared_at[point], rows.shared_at[-1] = place, place + size
 
 
 @inlined

@@ -13,8 +13,10 @@ from harnet.ops.native.lanes import (
     Indices,
     Lanes,
     aligned,
+    at_most,
     counting_from,
     filled,
+    first_bit,
     highest,
     if_less,
     inlined,
@@ -89,6 +91,26 @@ def _mark(dual: Dual, row: int, penalty: float) -> None:
     dual.fall[row] = 0.0 if dual.coefficients[row] > min(limit, 0.0) else np.inf
 
 
+@inner
+def _mark_all(dual: Dual, size: int, penalty: float) -> None:
+    for row in range(size):
+        _mark(dual, row, penalty)
+
+
+@inner
+def _add_multiple(total: NDArray[np.float64], values: Floats, factor: float) -> None:
+    for row in range(len(total)):
+        total[row] += factor * values[row]
+
+
+@inlined
+def list_rows(bits: int, first: int, rows: Indices, count: int) -> int:
+    """Add to the ``count`` listed ``rows`` those of a block whose bits are set. Returns their new number."""
+    while bits:
+        rows[count], count, bits = first + first_bit(bits), count + 1, bits & (bits - 1)
+    return count
+
+
 @inlined
 def _first_best(values: Lanes, places: Lanes) -> int:
     return int(lowest(if_less(values, highest(values), np.inf, places)))
@@ -157,9 +179,10 @@ def _iterate(
 def _list_active(dual: Dual, size: int, high: float, low: float, active: Indices) -> int:
     """List the rows that are part of some violating pair, and return their number."""
     count = 0
-    for row in range(size):
-        gradient, active[count] = dual.gradient[row], row
-        count += (gradient + dual.rise[row] >= low) | (gradient + dual.fall[row] <= high)
+    for row in range(0, size, WIDTH):
+        gradient = load(dual.gradient, row)
+        bits = at_most(low, gradient + load(dual.rise, row)) | at_most(gradient + load(dual.fall, row), high)
+        count = list_rows(bits, row, active, count)
     return count
 
 
@@ -196,8 +219,7 @@ def _unshrink(dual: Dual, rows: Rows, cache: Cache, spans: Spans, shrunk: Shrunk
             dual.coefficients[row] = shrunk.dual.coefficients[place]
             dual.rise[row], dual.fall[row] = shrunk.dual.rise[place], shrunk.dual.fall[place]
             at = fetch(rows, cache, spans, row, row)
-            for other in range(spans.size):
-                change[other] += moved * cache.values[np.uint64(at + other)]
+            _add_multiple(change[: spans.size], cache.values[at:], moved)
     for other in range(spans.size):
         dual.gradient[other] -= change[other]
 
@@ -209,8 +231,7 @@ def optimise(
     """Go on from the present coefficients. Returns the bias and whether the machine converged."""
     no_unrolling()
     dual, cache, shrunk = work.dual, work.cache, work.shrunk
-    for row in range(spans.size):
-        _mark(dual, row, penalty)
+    _mark_all(dual, spans.size, penalty)
     spent, stint = 0, STEPS_BEFORE_SHRINKING
     while True:
         steps, high, low = _iterate(dual, rows, cache, spans, penalty, tolerance, min(stint, limit - spent))
@@ -221,15 +242,15 @@ def optimise(
         size, stint = (count + WIDTH - 1) // WIDTH * WIDTH, STEPS_BEFORE_SHRINKING
         if size <= min(spans.size // 2, SHRUNK_ROWS) and GATHER_COST * size**2 <= spent * spans.size:
             _shrink(dual, rows, cache, spans, shrunk, count, size)
-            for place in range(size):
-                _mark(shrunk.dual, place, penalty)
+            _mark_all(shrunk.dual, size, penalty)
             stint = min(SHRUNK_STEPS_A_ROW * size, limit - spent)
             small = Spans(size, size, size, size)
             spent += _iterate(shrunk.dual, rows, shrunk.cache, small, penalty, tolerance, stint)[0]
             _unshrink(dual, rows, cache, spans, shrunk, count)
             stint = WIDTH
     total, free = 0.0, 0
-    for row in range(spans.size):
-        if dual.rise[row] == dual.fall[row]:
-            total, free = total + dual.gradient[row], free + 1
+    for row in range(0, spans.size, WIDTH):
+        free = list_rows(at_most(load(dual.fall, row), load(dual.rise, row)), row, shrunk.active, free)
+    for place in range(free):
+        total += dual.gradient[shrunk.active[place]]
     return total / free if free else (high + low) / 2, high - low < tolerance
