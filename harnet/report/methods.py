@@ -6,6 +6,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from harnet.report.scores.analysis import change
 from harnet.report.scores.comparisons import Comparison
 from harnet.report.scores.configuration import Configuration
 from harnet.report.scores.sorting import UNNAMED
@@ -38,8 +39,14 @@ CHANGES_OF_LABEL = {
     "last": "Each window took the label of its last sample.",
     "restart": "Windows restarted at each change of activity.",
 }
+TREATMENTS = {
+    "smoothed": "Smoothed over time by a hidden Markov model that was tuned on the training people",
+    "turned": "With each test person's units turned at random",
+}
 #: Settings that only say when a fit stops.
 UNLISTED = ("tolerance", "max_iterations")
+#: The settings of a support vector machine that each kernel leaves unused.
+UNUSED = {"rbf": ("degree", "constant"), "linear": ("gamma", "degree", "constant"), "polynomial": ("gamma",)}
 
 
 def methods(comparison: Comparison) -> str:
@@ -126,7 +133,10 @@ def _described(one: Configuration) -> str:
         r"(?<=[a-z])(?=[A-Z][a-z])|(?<=^[A-Z])(?=[A-Z][a-z])", " ", str(one.stored_settings.get("type", ""))
     )
     kind = words.lower() if words != one.method and words.lower() != one.method else ""
-    about = "; ".join(filter(None, [kind, _listed(one.settings)]))
+    unused = UNUSED.get(str(one.settings.get("kernel")), ())
+    about = "; ".join(
+        filter(None, [kind, _listed({k: v for k, v in one.settings.items() if k not in unused})])
+    )
     return one.method + (f" ({about})" if about else "")
 
 
@@ -165,5 +175,8 @@ def _result(comparison: Comparison) -> str:
         text += f" Choosing the best without each test {comparison.sample_noun} gave {nested}%."
     elif len(comparison.ranked) > 1:
         text += " The same splits chose it, so that figure is optimistic."
+    for treatment, how in TREATMENTS.items():
+        if found := change(comparison, best, treatment):
+            text += f" {how}, it reached {percent(found[0])}%."
     version = comparison.manifest.packages.get("harnet", "")
     return f"{text} The software was {f'harnet {version}'.strip()}."

@@ -112,12 +112,14 @@ def test_settings_are_typed_columns(tmp_path):
     runs = read_runs(tmp_path)
     content = runs["."].PluginTagToContent("hparams")[metadata.EXPERIMENT_TAG]
     columns = {one.name: one for one in metadata.parse_experiment_plugin_data(content).hparam_infos}
-    assert (columns["c"].domain_interval.min_value, columns["c"].domain_interval.max_value) == (2, 8)
+    assert (columns["c"].domain_interval.min_value, columns["c"].domain_interval.max_value) == (0, 8)
+    assert {name for name, one in columns.items() if one.differs} == {"c", "classifier", "data", "depth"}
     assert not {"goal", "rules"} & set(columns)
     first, second, network = read_table(runs)
     assert (first["c"], first["gamma"], first["kernel"], second["c"]) == (2, 0.5, "rbf", 8)
     assert (first["depth"], second["depth"]) == ("3", "auto")
-    assert (network["hidden"], network["classifier.data"], network["type"]) == (40, True, "ann")
+    assert (network["hidden"], network["classifier.data"], network["type"]) == (40, "true", "ann")
+    assert (network["c"], network["kernel"]) == (0, "–")
 
 
 def series(folder, tag):

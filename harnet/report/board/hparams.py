@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
+from tensorboard.plugins.hparams import plugin_data_pb2
 from tensorboard.plugins.hparams import summary_v2 as hparams
 
 from harnet.report.board.events import Log
+from harnet.report.scores.analysis import grouped
 from harnet.report.scores.comparisons import Comparison
 from harnet.report.scores.configuration import Configuration, Setting, is_number
 from harnet.report.sections.data_settings import are_numbers
-from harnet.report.wording import plain
+from harnet.report.wording import ABSENT, plain
 from harnet.study.variants import as_typed
 
 METRICS = ("accuracy", "balanced_accuracy", "macro_f1", "fit_seconds", "predict_seconds")
@@ -31,7 +33,15 @@ def add_hparams(log: Log, runs: Mapping[Pick, str]) -> None:
     ]
     columns = [_typed_column(key, rows) for key in dict.fromkeys(key for row in rows for key in row)]
     metrics = [hparams.Metric(f"scores/{name}", display_name=name) for name in METRICS]
-    log.add(".", hparams.hparams_config_pb(columns, metrics, log.started))
+    config = hparams.hparams_config_pb(columns, metrics, log.started)
+    content = config.value[0].metadata.plugin_data
+    experiment = plugin_data_pb2.HParamsPluginData.FromString(content.content)
+    methods = grouped(zip(facts, rows, strict=True), lambda pair: pair[0]["type"])
+    for column in experiment.experiment.hparam_infos:  # TensorBoard opens with the first five that differ
+        within = (len({row[column.name] for _, row in own}) > 1 for own in methods)
+        column.differs = column.name in always or any(within)
+    content.content = experiment.SerializeToString()
+    log.add(".", config)
     for ((_, one), run), row in zip(runs.items(), rows, strict=True):
         log.add(run, hparams.hparams_pb(row, run, log.started))
         # A mean that lacks the hard splits would head the table when it is sorted.
@@ -56,13 +66,10 @@ def _facts(comparison: Comparison, one: Configuration) -> dict[str, Setting]:
 
 
 def _typed_column(key: str, rows: list[dict[str, Setting]]) -> hparams.HParam:
-    """A column has one type, so its values in ``rows`` become text unless all are numbers or flags."""
-    holders = [row for row in rows if key in row]
-    values = [row[key] for row in holders]
-    if all(map(is_number, values)):
-        numbers = [float(value) for value in values]
+    """Give every row a value of one type. Parallel coordinates would leave out a row that lacks any."""
+    if all(is_number(row[key]) for row in rows if key in row):
+        numbers = [float(row.setdefault(key, 0)) for row in rows]
         return hparams.HParam(key, hparams.RealInterval(min(numbers), max(numbers)))
-    if not all(isinstance(value, bool) for value in values):
-        for row in holders:
-            row[key] = plain(as_typed(row[key]))
-    return hparams.HParam(key, hparams.Discrete(sorted({row[key] for row in holders})))
+    for row in rows:
+        row[key] = plain(as_typed(row.get(key, ABSENT)))
+    return hparams.HParam(key, hparams.Discrete(sorted({row[key] for row in rows})))
