@@ -24,6 +24,7 @@ classifier:
     kind: [linear, diagonal_linear, pseudo_linear, diagonal_quadratic, pseudo_quadratic]
   svm_polynomial:
     degree: [2, 3]
+    constant: 1.0
   svm:
     gamma: [0.125, 0.5, 2.0, 8.0]
   knn:

@@ -130,6 +130,7 @@ def test_a_study_from_python_gives_python():
         "window": harnet.Windowing(seconds=1.5),
         "reduction": ("pca", {"components": 4}),
         "sensors": "single_units",
+        "class_weight": "balanced",
     }
     (comparison,) = compare(harnet.compare(dataset, ("svm", {"c": [1, 4]}), **options, explain=False))
     names = {"harnet": harnet, "dataset": dataset}

@@ -11,7 +11,7 @@ from harnet.cli.config import Request
 PRESETS = {
     "daily_sports_quick": (36, ["tables/by-scheme-1.md", "figures/1-loso-scatter.pdf"]),
     "heterogeneous_quick": (293, ["tables/pareto-front.md", "figures/settings-knn-grid.pdf"]),
-    "leg_motions_quick": (109, ["tables/by-reduction.md", "figures/warping.pdf"]),
+    "leg_motions_quick": (109, ["tables/by-reduction.md", "figures/selection.pdf", "figures/warping.pdf"]),
     "postures_quick": (4, ["figures/1-loso-histograms.pdf", "figures/1-loso-training.pdf"]),
 }
 
@@ -48,6 +48,7 @@ def test_the_presets_keep_to_their_papers():
         return Request.parse("config", []).resolve(words)
 
     assert resolved("experiment=leg_motions")["data"]["padding"] == "trim"
+    assert resolved("experiment=heterogeneous")["classifier"]["svm_polynomial"]["constant"] == 1
     postures = resolved("experiment=postures", "cv=holdout")
     nb, ann = (postures["classifier"][name] for name in ("nb", "ann"))
     assert (nb["priors"], ann["activation"], postures["cv"]["repeats"]) == ("empirical", "sigmoid", 10)

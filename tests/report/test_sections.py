@@ -219,10 +219,12 @@ def test_a_real_study_has_every_view_that_it_has_data_for(tmp_path):
         progress=False,
     )
     page = harnet.write_report(results, tmp_path).read_text(encoding="utf-8")
-    views = "body confused-signals histograms importance selected-features settings-knn signals"
+    views = "body confused-signals histograms importance selected-features selection settings-knn signals"
     for name in f"{views} smoothed subject-misses training-people turned warping".split():
         assert (tmp_path / "figures" / f"{name}.pdf").exists(), name
     assert "reduced to 3 by sequential forward selection" in page
+    steps = (tmp_path / "tables" / "selection.md").read_text(encoding="utf-8")
+    assert steps.count(" of 3 |") == steps.count(r"\_acc\_") == 3
     assert (tmp_path / "tables" / "storage.tex").exists()
 
 

@@ -51,13 +51,15 @@ def _element(mark: Mark) -> str:
 
 
 def _as_shape(mark: Shape | Dots) -> Shape:
-    """A circle is a line of no length with round ends, which keeps thousands of them small."""
+    """A circle is a line of almost no length with round ends, which keeps thousands of them small."""
     if isinstance(mark, Shape):
         return mark
     if outline := MARKERS[mark.marker]:
         corners = mark.points[:, None] + mark.radius * np.array(outline)
         return Shape(list(corners), fill=mark.colour, opacity=mark.opacity)
-    return Shape(list(mark.points[:, None].repeat(2, 1)), mark.colour, "", 2 * mark.radius, mark.opacity)
+    return Shape(
+        list(mark.points[:, None] + ((0, 0), (0.01, 0))), mark.colour, "", 2 * mark.radius, mark.opacity
+    )
 
 
 def _trace(shape: Shape, move: str, line: str, close: str) -> str:
@@ -174,7 +176,7 @@ def _paint(pen: ImageDraw.ImageDraw, shape: Shape) -> None:
         points = (PIXELS_A_POINT * path).ravel().tolist()
         if shape.fill:
             pen.polygon(points, fill)
-        if shape.stroke and points[:2] == points[2:]:
+        if shape.stroke and np.ptp(path, axis=0).max() < 0.02:
             pen.circle(points[:2], width / 2, stroke)
         elif shape.stroke:
             pen.line(points + points[:2] * bool(shape.fill), stroke, max(1, round(width)))
