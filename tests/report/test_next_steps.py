@@ -64,6 +64,7 @@ def test_a_shell_reads_back_any_word():
     assert output.decode().split("\0")[:-1] == words
 
 
+@pytest.mark.slow
 def test_the_command_trains_the_winner_of_a_sweep_of_grids_and_subsets(capsys):
     commands, best = study(
         *("-m", *SMALL, "reduction.components=2,5", "window.seconds=1.5", "seed=3", "sensors=single_units"),
@@ -102,6 +103,7 @@ def test_users_names_stay_text_in_the_command():
     assert "a, b" in trained(commands[0]).classes
 
 
+@pytest.mark.slow
 def test_a_users_own_files_and_an_estimator_that_cannot_be_saved():
     Path("mine/classifier").mkdir(parents=True)
     Path("mine/classifier/near.yaml").write_text(

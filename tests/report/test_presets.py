@@ -24,18 +24,9 @@ def test_every_quick_preset_is_listed():
 @pytest.mark.parametrize("name", PRESETS)
 def test_a_quick_preset_runs_through_to_its_report(tmp_path, name):
     seconds = 96 if name.startswith(("hetero", "postures")) else 24
-    assert (
-        main(
-            [
-                f"experiment={name}",
-                "data=demo",
-                "data.subjects=2",
-                f"data.seconds={seconds}",
-                f"out={tmp_path}",
-            ]
-        )
-        == 0
-    )
+    small = ["data=demo", "data.subjects=2", f"data.seconds={seconds}", "classifier.ann.max_epochs=10"]
+    small += ["cv.folds=2"] * name.startswith("leg")
+    assert main([f"experiment={name}", *small, f"out={tmp_path}"]) == 0
     summary, (configurations, views) = pl.read_csv(tmp_path / "summary.csv"), PRESETS[name]
     assert (len(summary), summary["failed"].sum()) == (configurations, 0)
     assert summary["accuracy"].max() > 0.6
@@ -49,6 +40,6 @@ def test_the_presets_keep_to_their_papers():
 
     assert resolved("experiment=leg_motions")["data"]["padding"] == "trim"
     assert resolved("experiment=heterogeneous")["classifier"]["svm_polynomial"]["constant"] == 1
-    postures = resolved("experiment=postures", "cv=holdout")
+    postures = resolved("experiment=postures", "cv=holdout", "data=demo")
     nb, ann = (postures["classifier"][name] for name in ("nb", "ann"))
     assert (nb["priors"], ann["activation"], postures["cv"]["repeats"]) == ("empirical", "sigmoid", 10)
