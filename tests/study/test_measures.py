@@ -76,6 +76,7 @@ def test_a_settings_cost_is_its_own_whatever_shared_its_fit(data, stopwatch):
     assert set(summary["batch_shares"]) == {"fit_seconds"}
 
 
+@pytest.mark.slow
 def test_sizes_are_those_of_a_model_fitted_alone(data):
     grid = [
         "nb",

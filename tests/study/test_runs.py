@@ -259,6 +259,7 @@ def test_a_batch_is_freed_as_soon_as_it_is_done(data):
     assert len(seen) == 3
 
 
+@pytest.mark.slow
 def test_an_interrupted_forward_selection_keeps_its_finished_cells(data, tmp_path, monkeypatch):
     study = {
         "classifiers": ["nb"],

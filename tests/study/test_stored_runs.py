@@ -37,9 +37,8 @@ def assert_same_rows(found, expected, but=()):
     assert found.select(expected.columns).drop(but).rows() == expected.drop(but).rows()
 
 
-@pytest.mark.parametrize(
-    "folder", ["format1/finished", pytest.param("format1/sweep", marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("folder", ["format1/finished", "format1/sweep", "format2/finished"])
 def test_a_stored_run_is_reported_with_all_that_it_held(folder):
     cells, summary = (pl.read_csv(f"{folder}/{name}.csv") for name in ("results", "summary"))
     assert main(["report", folder]) == 0
@@ -58,12 +57,30 @@ def test_stored_curves_confusions_and_projections_open():
     assert results.runs[0].projection.points.shape[0] == results.cells["n_train"][0]
 
 
-def test_an_unfinished_run_gets_only_its_missing_cells():
-    before = harnet.load_results("format1/unfinished")
-    assert "18 of its 36 cells" in before.gaps[0]
-    assert main(command_of("format1/unfinished")) == 0
-    after = pl.read_csv("format1/unfinished/results.csv")
-    assert_same_rows(after, pl.read_csv("format1/unfinished.csv"), but=TIMES)
+def test_the_parts_of_format_2_open():
+    results = harnet.load_results("format2/finished")
+    run = results.runs[0]
+    assert run.samples.counts.sum() == run.manifest.windows
+    assert run.explanation.drop.shape == (len(run.explanation.names), 3)
+    assert (run.people_curve.people.tolist(), len(run.warpings.paths)) == ([1, 2], 2)
+    assert results.summary().select("stored_bytes", "smoothing", "turned_accuracy").null_count().row(0) == (
+        0,
+        0,
+        0,
+    )
+    blocked = harnet.load_results("format2/unfinished")
+    assert blocked.person_confusion([0, 1]).sum((1, 2)).tolist() == [24] * 3
+
+
+@pytest.mark.parametrize(
+    "folder", ["format1/unfinished", pytest.param("format2/unfinished", marks=pytest.mark.slow)]
+)
+def test_an_unfinished_run_gets_only_its_missing_cells(folder):
+    before, expected = harnet.load_results(folder), pl.read_csv(f"{folder}.csv")
+    assert f"{len(expected) // 2} of its {len(expected)} cells" in before.gaps[0]
+    assert main(command_of(folder)) == 0
+    after = pl.read_csv(f"{folder}/results.csv")
+    assert_same_rows(after, expected, but=TIMES)
     assert set(before.cells["fit_seconds"]) < set(after["fit_seconds"])
 
 
@@ -77,9 +94,9 @@ def test_a_sweep_that_lacks_a_run_is_finished_and_merges_with_the_stored_ones():
     assert_same_rows(pl.read_csv("format1/sweep/results.csv"), expected, but=TIMES)
 
 
-@pytest.mark.parametrize("name", ["finished", "selected"])
+@pytest.mark.parametrize("name", ["format1/finished", "format1/selected", "format2/finished"])
 def test_a_stored_configuration_describes_the_same_study_today(name):
-    folder = Path("format1", name)
+    folder = Path(name)
     plan = Plan(study_of(yaml.safe_load((folder / "config.yaml").read_text(encoding="utf-8"))))
     stored = sorted((folder / "batches").iterdir())
     run_study(plan, folder, harnet.Compute())
