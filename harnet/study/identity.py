@@ -14,13 +14,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from torch import nn
 
 from harnet.classifiers.base import Classifier
 from harnet.classifiers.estimator import EstimatorClassifier
-from harnet.classifiers.foreign import is_network
 from harnet.errors import HarnetError
-from harnet.features.base import FeatureSet
-from harnet.reduction.base import Reduction
 from harnet.settings import settings_of
 from harnet.study.plan import Plan
 from harnet.study.results import find_runs
@@ -48,19 +46,27 @@ def describe(value: Any, defaults: dict[str, dict[str, Any]] | None = None) -> A
         return [describe(item, defaults) for item in value]
     if isinstance(value, EstimatorClassifier):
         return describe(value.estimator)
-    if isinstance(value, partial):
-        return {"type": describe(value.func)} | describe(value.keywords)
-    if is_network(value) and not isinstance(value, type | FeatureSet | Reduction):
-        return {"type": type(value).__name__, "layers": " ".join(repr(value).split())}
     if hasattr(value, "__qualname__"):
         return value.__qualname__
     try:
         settings = value.get_params(deep=False) if hasattr(value, "get_params") else settings_of(value)
     except (AttributeError, ValueError):
         settings = {"repr": re.sub(r" at 0x\w+", "", repr(value))}
-    if defaults is not None and isinstance(value, Classifier):
-        defaults[type(value).__name__] = _defaults(value)
+    if isinstance(value, Classifier):
+        if defaults is not None:
+            defaults[type(value).__name__] = _defaults(value)
+        if value.uses_trainer and "network" in settings:
+            settings["network"] = _network(settings["network"])
     return {"type": type(value).__name__} | describe(settings, defaults)
+
+
+def _network(network: Any) -> Any:
+    """A user's module counts by its layers, and what makes one by its name and arguments."""
+    if isinstance(network, partial):
+        return {"type": describe(network.func), **network.keywords}
+    if isinstance(network, nn.Module):
+        return {"type": type(network).__name__, "layers": " ".join(repr(network).split())}
+    return network
 
 
 def _defaults(component: object) -> dict[str, Any]:
