@@ -7,7 +7,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from harnet.ops.devices import widest_float
+from harnet.ops.devices import sum_runs, widest_float
 
 TILE_ROWS = 64
 
@@ -34,8 +34,7 @@ class ClassTiles(NamedTuple):
 
     def total(self, per_tile: Tensor) -> Tensor:
         """``[K, ...]`` summed to ``[G, ...]``, in the widest float."""
-        per_tile = per_tile.to(widest_float(per_tile.device))
-        return per_tile.new_zeros(len(self.sizes), *per_tile.shape[1:]).index_add_(0, self.owner, per_tile)
+        return sum_runs(per_tile.to(widest_float(per_tile.device)), self.owner, len(self.sizes))
 
     def average(self, per_tile: Tensor) -> Tensor:
         """``total`` divided by each group's rows."""

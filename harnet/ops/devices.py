@@ -15,7 +15,7 @@ def widest_float(device: torch.device) -> torch.dtype:
 
 
 def for_solver(matrices: Tensor) -> Tensor:
-    """The matrices on a device that decomposes them. MPS lacks one solver or another in each PyTorch."""
+    """The tensor on a device whose solvers can be trusted. MPS lacks one or another in each PyTorch."""
     return matrices.cpu() if matrices.device.type == "mps" else matrices
 
 
@@ -29,6 +29,27 @@ def cholesky(matrices: Tensor, upper: bool = False) -> tuple[Tensor, Tensor]:
     """The factors of ``[..., n, n]`` on any device, and ``[...]``: true where there is none."""
     factor, failure = torch.linalg.cholesky_ex(for_solver(matrices), upper=upper)
     return factor.to(matrices.device), failure.to(matrices.device) > 0
+
+
+def sum_runs(values: Tensor, owner: Tensor, count: int) -> Tensor:
+    """``[K, ...]`` summed to ``[count, ...]`` by a rising ``owner[K]``, in the same order at every call.
+
+    ``index_add_`` keeps to an order only on a CPU, and MPS has nothing that does.
+    """
+    if values.device.type == "cuda":
+        offsets = torch.searchsorted(owner, torch.arange(count + 1, device=owner.device))
+        return torch.segment_reduce(values, "sum", offsets=offsets, unsafe=True, initial=0)
+    on_host = values.cpu()
+    return on_host.new_zeros(count, *values.shape[1:]).index_add_(0, owner.cpu(), on_host).to(values.device)
+
+
+def extreme_places(values: Tensor, count: int, largest: bool) -> Tensor:
+    """The places ``[..., count]`` of the extremes of float32 values from 0 up; of equals, the first."""
+    # Such floats sort as their bits do, and the place in the low half of a key settles ties. Before
+    # PyTorch 2.13, topk on MPS misorders such keys.
+    keys = for_solver(values).view(torch.int32).long().mul_(-(2**32) if largest else 2**32)
+    keys = keys.add_(torch.arange(values.shape[-1], device=keys.device))
+    return keys.topk(count, largest=False).indices.to(values.device)
 
 
 def out_of_memory(error: BaseException) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -22,10 +23,20 @@ NOISE = 1e-7
 Product = Callable[[Tensor, Tensor], Tensor]
 
 
-def leading_axes(scatters: Tensor, components: float, product: Product) -> list[Tensor]:
+class Multiplier(NamedTuple):
+    """How ``rows[B, width, n] @ matrices[B, n, n]`` is taken: as ``product(rows, lay_out(matrices))``."""
+
+    lay_out: Callable[[Tensor], Tensor]
+    product: Product
+
+
+PLAIN = Multiplier(lambda matrices: matrices, torch.matmul)
+
+
+def leading_axes(scatters: Tensor, components: float, multiplier: Multiplier = PLAIN) -> list[Tensor]:
     """``[B, n, n]`` to the axes ``[n, component]`` that each matrix keeps."""
     if components >= 1:
-        values, vectors = leading_eigenpairs(scatters, min(int(components), scatters.shape[-1]), product)
+        values, vectors = leading_eigenpairs(scatters, min(int(components), scatters.shape[-1]), multiplier)
         wanted = torch.ones_like(values, dtype=torch.bool)
     else:
         values, vectors = all_eigenpairs(scatters)
@@ -40,9 +51,7 @@ def all_eigenpairs(matrices: Tensor) -> tuple[Tensor, Tensor]:
     return values.clamp_min(0).float(), _fix_signs(vectors.float())
 
 
-def leading_eigenpairs(
-    matrices: Tensor, count: int, product: Product = torch.matmul
-) -> tuple[Tensor, Tensor]:
+def leading_eigenpairs(matrices: Tensor, count: int, multiplier: Multiplier = PLAIN) -> tuple[Tensor, Tensor]:
     """``[B, n, n]`` to the ``count`` largest eigenvalues ``[B, count]`` and their vectors ``[B, n, count]``.
 
     Chebyshev-filtered subspace iteration, in which each matrix stops by its own residuals. A matrix that is
@@ -53,7 +62,7 @@ def leading_eigenpairs(
     values, vectors = matrices.new_zeros(cells, count), matrices.new_zeros(cells, size, count)
     unsolved = torch.ones(cells, dtype=torch.bool, device=matrices.device)
     if size > 2 * width:
-        _iterate(matrices, width, values, vectors, unsolved, product)
+        _iterate(multiplier.lay_out(matrices), width, values, vectors, unsolved, multiplier.product)
     if bool(unsolved.any()):
         every_value, every_vector = all_eigenpairs(matrices[unsolved])
         values[unsolved], vectors[unsolved] = every_value[:, :count], every_vector[..., :count]
@@ -77,10 +86,11 @@ def _iterate(
         ritz, rotation = _falling(image @ basis.mT)
         basis, image = rotation.mT @ basis, rotation.mT @ image
         residual = torch.addcmul(image[:, :count], basis[:, :count], ritz[:, :count, None], value=-1)
-        limit = TOLERANCE * ritz[:, count - 1] + ROUNDING * ritz[:, 0]
-        sound &= ritz[:, -1] > ROUNDING * ritz[:, 0]
+        floor = ROUNDING * ritz[:, 0]
+        limit = floor.add(ritz[:, count - 1], alpha=TOLERANCE)
+        sound &= ritz[:, -1] > floor
         done = sound & (torch.linalg.vector_norm(residual, dim=-1).amax(-1) <= limit)
-        going = sound & ~done
+        going = sound ^ done
         if not bool(going.all()):
             finished = active[done]
             values[finished], vectors[finished] = ritz[done, :count], basis[done, :count].mT
@@ -94,9 +104,9 @@ def _iterate(
 def _filter(matrices: Tensor, basis: Tensor, image: Tensor, cutoff: Tensor, product: Product) -> Tensor:
     """Apply the Chebyshev polynomial that stays within ±1 on eigenvalues in ``[0, cutoff]``."""
     stretch = (2 / cutoff)[:, None, None]
-    previous, current = basis, image.mul_(stretch).sub_(basis)
+    previous, current, twice = basis, image.mul_(stretch).sub_(basis), 2 * stretch
     for _ in range(FILTER_DEGREE - 1):
-        following = product(current, matrices).mul_(2 * stretch).sub_(current, alpha=2).sub_(previous)
+        following = product(current, matrices).mul_(twice).sub_(current, alpha=2).sub_(previous)
         previous, current = current, following
     return current
 
@@ -105,14 +115,12 @@ def _orthonormal(rows: Tensor) -> tuple[Tensor, Tensor]:
     """Orthonormal rows by Cholesky QR, and which of the batch had full rank; the others become zero."""
     wide = rows.to(widest_float(rows.device))
     factor, failed = cholesky(wide @ wide.mT)
-    sound = ~failed
     identity = torch.eye(rows.shape[1], dtype=wide.dtype, device=rows.device)
-    factor = torch.where(sound[:, None, None], factor, identity)
     inverse = torch.linalg.solve_triangular(factor, identity.expand_as(factor), upper=False)
-    basis = ((inverse * sound[:, None, None]) @ wide).float()
+    basis = (inverse.masked_fill_(failed[:, None, None], 0) @ wide).float()
     # Lost orthogonality would pass the residual test with repeated vectors, so it is checked.
-    drift = (basis @ basis.mT - identity.float()).abs().amax((1, 2))
-    return basis, sound & (drift < 1e-3)
+    drift = torch.linalg.vector_norm((basis @ basis.mT).sub_(identity), torch.inf, (1, 2))
+    return basis, drift < 1e-3
 
 
 def _falling(matrices: Tensor) -> tuple[Tensor, Tensor]:

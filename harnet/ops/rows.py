@@ -41,13 +41,19 @@ def as_shares(weights: Tensor) -> Tensor:
 
 def value_range(x: Tensor, weight: Tensor) -> tuple[Tensor, Tensor]:
     """Each feature's least and greatest value ``[B, 1, D]`` outside the padding; 0 in a cell without rows."""
-    real = weight[..., None] > 0
-    low, high = x.where(real, torch.inf).amin(1, True), x.where(real, -torch.inf).amax(1, True)
-    return low.nan_to_num(0, 0, 0), high.nan_to_num(0, 0, 0)
+    (cells, rows, features), (any_rows, first) = x.shape, (weight > 0).max(1, keepdim=True)
+    # Padding repeats a real row, up to a length at which sixteen rows lie side by side: PyTorch does not
+    # vectorise a reduction over rows of few features.
+    real = torch.nn.functional.pad(weight, (0, -rows % 16)) > 0
+    index = torch.arange(real.shape[1], device=x.device).where(real, first)
+    folded = take_rows(x, index).view(cells, -1, 16 * features)
+    low = folded.amin(1).view(cells, 16, features).amin(1, True)
+    high = folded.amax(1).view(cells, 16, features).amax(1, True)
+    return low.where(any_rows[..., None], 0), high.where(any_rows[..., None], 0)
 
 
 def range_scale(low: Tensor, high: Tensor) -> Tensor:
     """The factor that gives a feature a range of 1, or 0 for a constant one."""
     span = high - low
-    floor = (CONSTANT_RANGE * torch.maximum(low.abs(), high.abs())).clamp_min(1e-30)
-    return torch.where(span > floor, 1 / span, 0.0)
+    floor = (CONSTANT_RANGE * torch.maximum(-low, high)).clamp_min(1e-30)
+    return torch.where(span > floor, span.reciprocal(), 0.0)

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -87,9 +88,9 @@ class Reduction(Module):
 
 def scaled_columns(moments: Sequence[Moments], columns: Sequence[Tensor]) -> list[Transform]:
     """Transforms that keep ``columns``, scaled so that the training rows span [0, 1]."""
-    scales: Mapping[Moments, Tensor] = {own: own.scale for own in set(moments)}
-    return [Transform(own.low, scales[own], kept) for own, kept in zip(moments, columns, strict=True)]
+    return [Transform(own.low, own.scale, kept) for own, kept in zip(moments, columns, strict=True)]
 
 
 def columns_of(table: FeatureTable, cells: Sequence[Cell]) -> list[Tensor]:
-    return [torch.as_tensor(cell.columns, dtype=torch.int64, device=table.values.device) for cell in cells]
+    joined = np.concatenate([cell.columns for cell in cells]).astype(np.int64)
+    return list(torch.as_tensor(joined, device=table.values.device).split([len(c.columns) for c in cells]))

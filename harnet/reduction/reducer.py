@@ -121,7 +121,7 @@ class Reducer:
             return
         # A subset's loadings are zero for the features that it lacks.
         loadings = shared.matrix.new_zeros(cells, len(shared.scale), shared.width)
-        owner = torch.cat([torch.full_like(t.columns, cell) for cell, t in enumerate(transforms)])
+        owner = columns.new_tensor(np.repeat(np.arange(cells), [len(t.columns) for t in transforms]))
         loadings[owner, columns] = torch.cat([t.matrix for t in transforms if t.matrix is not None])
         project(values, shared.offset, shared.scale, loadings, parts, self.compute)
 

@@ -164,5 +164,5 @@ def test_a_cells_state_is_that_of_its_own_fit(name):
     if (state := together.cell_state(1, member)) is not None:
         alone = member.unfitted().fit(unpadded(problems, 1))
         sizes = [sum(own.numel() for own in held.values()) for held in (state, alone.state_dict())]
-        assert sizes[0] == sizes[1] or name in ("dtw2", "svm_search")
+        assert sizes[0] == sizes[1]
         assert torch.equal(member.restore(state).predict(x[1:2]), alone.predict(x[1:2]))

@@ -13,6 +13,7 @@ from harnet.compute import Compute
 from harnet.data.dataset import Channel, Recording
 from harnet.data.windows import Windowing
 from harnet.errors import HarnetError
+from harnet.features.raw import RawWindows
 from tests.datasets import dataset
 from tests.devices import OpCounter, default_device_meta, gpu_or_none
 from tests.features.signals import BODY, SHAPES, make, sensor, signals
@@ -148,3 +149,22 @@ def test_a_channel_that_would_be_ignored_is_refused(name):
 def test_an_unknown_peak_rule_is_refused():
     with pytest.raises(HarnetError, match="local_maxima"):
         make("standard", peaks="local")
+
+
+@pytest.mark.parametrize(
+    "error", [torch.OutOfMemoryError("CUDA"), RuntimeError("Invalid buffer size: 9.00 GB"), MemoryError()]
+)
+def test_a_chunk_that_does_not_fit_in_memory_is_halved(error):
+    class Limited(RawWindows):
+        most = 3
+
+        def forward(self, x, channels, rate):
+            if len(x) > self.most:
+                raise error
+            return super().forward(x, channels, rate)
+
+    windows = windows_of(signals(1, len(BODY), 400)[0], BODY)
+    assert torch.equal(Limited().extract(windows).values, RawWindows().extract(windows).values)
+    Limited.most = 0
+    with pytest.raises(HarnetError, match="one window"):
+        Limited().extract(windows)

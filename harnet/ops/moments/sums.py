@@ -22,18 +22,16 @@ class Moments:
     """Statistics of ``count`` rows, each ``[feature]``.
 
     Args:
+        scale: The ``range_scale`` of ``low`` and ``high``.
         scatter: Of the centred rows times ``scale``: ``[feature, feature]``, or only its diagonal.
     """
 
     count: int
     low: Tensor
     high: Tensor
+    scale: Tensor
     mean: Tensor
     scatter: Tensor
-
-    @property
-    def scale(self) -> Tensor:
-        return range_scale(self.low, self.high)
 
 
 def measure(values: Tensor, rows: np.ndarray, full: bool, product: Product) -> Moments:
@@ -46,11 +44,11 @@ def measure(values: Tensor, rows: np.ndarray, full: bool, product: Product) -> M
 
 def _measure_piece(x: Tensor, full: bool, product: Product) -> Moments:
     low, high = x.amin(0), x.amax(0)
-    shifted = x - low
+    shifted, scale = x - low, range_scale(low, high)
     centre = shifted.mean(0)
-    centred = shifted.sub_(centre).mul_(range_scale(low, high))
+    centred = shifted.sub_(centre).mul_(scale)
     scatter = product(centred.T, centred) if full else centred.square_().sum(0)
-    return Moments(len(x), low, high, low.to(widest_float(x.device)) + centre, scatter)
+    return Moments(len(x), low, high, scale, low.to(widest_float(x.device)) + centre, scatter)
 
 
 def combine(parts: Sequence[Moments]) -> Moments:
@@ -68,4 +66,4 @@ def combine(parts: Sequence[Moments]) -> Moments:
     stretched = torch.empty_like(scatter)
     for part, ratio in zip(parts, (highs - lows) * scale, strict=True):
         scatter.addcmul_(torch.mul(part.scatter, ratio, out=stretched), ratio[:, None] if full else ratio)
-    return Moments(sum(part.count for part in parts), low, high, mean, scatter)
+    return Moments(sum(part.count for part in parts), low, high, scale, mean, scatter)

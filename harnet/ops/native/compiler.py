@@ -19,6 +19,7 @@ from typing import Any
 
 from numba import config, njit
 from numba.core.caching import FunctionCache, NullCache
+from numba.core.runtime import rtsys
 from numba.extending import is_jitted
 
 #: The files whose code any kernel may take in.
@@ -40,6 +41,14 @@ def jit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
 
 
 class _DiskCache(FunctionCache):
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """As Numba's, which first imports all that it would need to compile: half a second a process.
+
+        Finished code links only against Numba's runtime, unless it hashes or uses ``parallel=True``.
+        """
+        rtsys.initialize(context)
+        return self._load_overload(signature, context)
+
     def _index_key(self, signature: Any, codegen: Any) -> Any:
         helpers = filter(is_jitted, self._py_func.__globals__.values())
         files = {Path(helper.py_func.__code__.co_filename) for helper in helpers}

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from harnet.ops.chunking import by_rows
-from harnet.ops.devices import widest_float
+from harnet.ops.devices import extreme_places, widest_float
 from harnet.ops.neighbours import PAIR_BYTES
 from harnet.ops.rows import before, take_rows
 
@@ -20,9 +20,7 @@ def run(
     padding = ~before(counts, length)[:, None]
 
     def smallest(distances: Tensor, padding: Tensor) -> Tensor:
-        # Floats that are not negative sort as their bits do. The index in the low half settles ties.
-        keys = distances.masked_fill_(padding, torch.inf).view(torch.int32).long().bitwise_left_shift_(32)
-        return keys.add_(torch.arange(length, device=keys.device)).topk(k, largest=False).values & 0xFFFFFFFF
+        return extreme_places(distances.masked_fill_(padding, torch.inf), k, largest=False)
 
     def by_differences(queries: Tensor, rows: Tensor, padding: Tensor) -> Tensor:
         return smallest(
@@ -47,7 +45,9 @@ def run(
         model = (moved, torch.linalg.vecdot(moved, moved)[:, None], padding)
         indices = by_rows(by_products, queries - origin, model, PAIR_BYTES * length, budget)
     else:
-        indices = by_rows(by_differences, queries, (rows, padding), PAIR_BYTES * length, budget)
+        # On MPS, cdist holds every difference, and its power.
+        pair_bytes = PAIR_BYTES + (8 * features if rows.device.type == "mps" else 0)
+        indices = by_rows(by_differences, queries, (rows, padding), pair_bytes * length, budget)
     places = torch.arange(queries.shape[1], device=rows.device).expand(len(rows), -1)
     model = (queries.contiguous(), rows.contiguous(), indices)
     return by_rows(measure, places, model, 4 * k * features, budget), indices

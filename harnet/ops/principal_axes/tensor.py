@@ -12,7 +12,7 @@ from harnet.ops.eigen import leading_axes
 
 def run(batches: Sequence[tuple[Sequence[Tensor], Tensor]], components: float) -> list[list[Tensor]]:
     """A batch is its cells' scatter matrices and their columns ``[B, n]``."""
-    return [leading_axes(_sub_matrices(*batch), components, torch.matmul) for batch in batches]
+    return [leading_axes(_sub_matrices(*batch), components) for batch in batches]
 
 
 def _sub_matrices(scatters: Sequence[Tensor], columns: Tensor) -> Tensor:

@@ -10,11 +10,10 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from harnet.ops.native.blas import run_dense_tasks
-from harnet.ops.native.compiler import jit
+from harnet.ops.native.panels import lay_out, times
 from harnet.ops.projection import Part, rescale
 
 #: Fewer unused features than this cost less to multiply than to step over.
@@ -24,40 +23,28 @@ SHORTEST_GAP = 64
 def run(
     values: Tensor, offset: Tensor, scale: Tensor, loadings: Tensor, parts: Sequence[Part]
 ) -> Sequence[Part]:
-    blocks = _shared_blocks(loadings)
+    blocks, width = _shared_blocks(loadings), loadings.shape[-1]
 
     def fill(part: int) -> None:
         index, out = parts[part]
-        x, sums = (
-            rescale(values.index_select(0, index), offset, scale).numpy(),
-            np.zeros(out.shape, np.float32),
-        )
-        for features, cells, matrix in blocks:
-            _add_to_cells(x[:, features] @ matrix, cells, sums)
-        out.copy_(torch.from_numpy(sums))
+        x, sums = rescale(values.index_select(0, index), offset, scale).numpy(), out.zero_().numpy()
+        for first, cells, laid in blocks:
+            side_by_side = times(x, first, laid)
+            for position, cell in enumerate(cells):
+                sums[cell] += side_by_side[:, position * width : (position + 1) * width]
 
     run_dense_tasks(fill, len(parts))
     return parts
 
 
-def _shared_blocks(loadings: Tensor) -> list[tuple[slice, np.ndarray, np.ndarray]]:
-    """Each stretch of features, the cells that use it, and their loadings side by side."""
+def _shared_blocks(loadings: Tensor) -> list[tuple[int, list[int], np.ndarray]]:
+    """Where each stretch of features starts, the cells that use it, and their loadings side by side."""
     users: dict[tuple[int, int], list[int]] = defaultdict(list)
     for cell, own in enumerate(loadings.numpy()):
         used = np.flatnonzero(own.any(1))
         for stretch in np.split(used, np.flatnonzero(np.diff(used) > SHORTEST_GAP) + 1) if len(used) else ():
             users[stretch[0], stretch[-1] + 1].append(cell)
     return [
-        (slice(*span), np.array(cells), loadings[cells, slice(*span)].transpose(0, 1).flatten(1).numpy())
-        for span, cells in sorted(users.items())
+        (first, cells, lay_out(loadings[cells, first:stop].transpose(0, 1).flatten(1).numpy()[None])[0])
+        for (first, stop), cells in sorted(users.items())
     ]
-
-
-@jit()
-def _add_to_cells(side_by_side: np.ndarray, cells: np.ndarray, out: np.ndarray) -> None:
-    _, rows, width = out.shape
-    for position, cell in enumerate(cells):
-        for row in range(rows):
-            source, target = side_by_side[row, position * width :], out[cell, row]
-            for column in range(width):
-                target[column] += source[column]

@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from harnet.ops.devices import extreme_places
 from harnet.ops.signals.statistics import Centred
 
 #: A bin with less than this share of a signal's power holds only rounding, and counts as empty.
@@ -84,9 +85,6 @@ def largest(values: Tensor, count: int, among: Tensor | None = None) -> tuple[Te
     Of values that are equal in float32 the first comes first, on any device.
     """
     values = pad(values if among is None else values * among, (0, max(count - values.shape[-1], 0)))
-    width = values.shape[-1]
-    # Floats from 0 up sort as their bits do.
-    keys = values.float().view(torch.int32).long() * width - torch.arange(width, device=values.device)
-    positions = keys.topk(count).indices
+    positions = extreme_places(values.float(), count, largest=True)
     chosen = values.gather(-1, positions)
     return chosen, positions * (chosen > 0)
