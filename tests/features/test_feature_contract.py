@@ -74,7 +74,7 @@ def test_a_feature_changes_only_with_the_channels_it_reads(name):
         assert changed[declared].float().mean() > 0.6
 
 
-@pytest.mark.parametrize("name", ["standard", "accelerometer", "posture", "rich", "raw"])
+@pytest.mark.parametrize("name", ["standard", "accelerometer", "posture", "rich", "invariant", "raw"])
 @pytest.mark.parametrize("kept", [[3, 4, 5], [0, 1, 2, 6, 7, 8], [3, 4, 5, 6, 7, 8]])
 def test_a_subset_of_columns_equals_the_features_of_the_subset(name, kept):
     signal = signals(1, len(BODY), 120)[0]
@@ -139,7 +139,7 @@ def test_gyro_pair_needs_two_channels(count):
         make("gyro_pair").describe(BODY[:count], 25.0, 50)
 
 
-@pytest.mark.parametrize("name", ["accelerometer", "posture"])
+@pytest.mark.parametrize("name", ["accelerometer", "posture", "invariant"])
 def test_a_channel_that_would_be_ignored_is_refused(name):
     channels = (*BODY[:3], *sensor("hip", "gyro", "xy"), Channel("pulse", "chest", "heart"))
     with pytest.raises(HarnetError, match="hip_gyro_x, hip_gyro_y, pulse"):
