@@ -16,7 +16,7 @@ from harnet.errors import HarnetError, check_choice, unknown_name
 
 TARGET = "_target_"
 MISSING = "???"
-GROUPS = ("data", "features", "reduction", "classifier", "sensors", "cv", "trainer", "experiment")
+GROUPS = ("data", "window", "features", "reduction", "classifier", "sensors", "cv", "trainer", "experiment")
 
 
 class _Loader(yaml.SafeLoader):
@@ -30,7 +30,7 @@ _Loader.add_implicit_resolver(
 
 def choices(group: str) -> list[str]:
     """The names in a group such as ``classifier``."""
-    check_choice("group", group, (*GROUPS, "window", "only"))
+    check_choice("group", group, (*GROUPS, "only"))
     files = resources.files("harnet.conf").joinpath(group).iterdir()
     return sorted(file.name.removesuffix(".yaml") for file in files if file.name.endswith(".yaml"))
 

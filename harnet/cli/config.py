@@ -43,13 +43,17 @@ class _Parser(argparse.ArgumentParser):
 
 @dataclass(frozen=True)
 class Request:
-    """A parsed command line. ``config_name`` is a file in conf/."""
+    """A parsed command line. ``config_name`` is a file in conf/.
+
+    ``guesses`` are the warnings of a survey, on which some of the overrides then rest.
+    """
 
     config_name: str
     overrides: tuple[str, ...]
     multirun: bool = False
     config_dir: str | None = None
     show: bool = False
+    guesses: tuple[str, ...] = ()
 
     @classmethod
     def parse(cls, config_name: str, arguments: Sequence[str]) -> Request:

@@ -16,7 +16,7 @@ Examples
   harnet data=dsads sensors.units=[RL,LL] classifier=svm classifier.svm.c=4
   harnet classifier=knn classifier.knn.k=[1,3,7]       a grid of settings
   harnet -m classifier=nb,gmm1 cv=rrss,kfold,loso      a sweep, one report
-  harnet data=dsads experiment=new_people              best on a new person
+  harnet data=dsads experiment=best                    best on a new person
 
 Commands (each has its own --help)
   inspect   show what was understood of the data, before anything is fitted
@@ -29,19 +29,28 @@ Commands (each has its own --help)
 
 Groups (`harnet list` has every choice)
   data=        a path, or demo, table (your own files), dsads, hapt, pooled, ...
-  features=    standard, rich, accelerometer, gyro_pair, posture, raw
-  reduction=   pca, none, variance, named, forward
-  classifier=  one, or a list: [nb,gmm1,knn,svm,ann]
+  window=      default, segments (one example for each labelled run)
+  features=    standard, rich, extended, accelerometer, gyro_pair, posture, raw
+  reduction=   pca, none, variance, named, forward, ...
+  classifier=  one, or a list: [nb,gmm1,knn,svm,ann,tinyhar,minirocket]
   sensors=     all, unit_combinations, modality_combinations, all_combinations
   cv=          loso, kfold, rrss, group_kfold, blocked, holdout, loo, ...
-  experiment=  daily_sports, leg_motions, heterogeneous, postures, new_people
+  experiment=  best, new_people, daily_sports, leg_motions, postures, ...
 
 Settings
   out=DIR                    the run folder; the same command resumes in it
   window.seconds=2  window.overlap=0.5  only.subjects=[a,b]  only.classes=[...]
+  smooth=auto                also score after smoothing over time
+  class_weight=balanced      make rare classes count as much as common ones
+  robustness=true            also score with the sensors turned at random
+  learning_curve=true        accuracy against the number of training people
+  explain=false              skip finding which sensors the best one needs
+  trainer.max_epochs=20      Lightning's settings, for neural networks
   cv.repeats=N  seed=0  margin=0.01  dry_run=true
-  compute.device=auto  compute.memory_gb=2  compute.threads=N
+  compute.device=auto  compute.kernels=auto  compute.memory_gb=N
+  compute.threads=N
   shard=0,1,2,3 shards=4     with -m: split one study among jobs
+  hydra/sweeper=optuna       with -m: search ranges for the best objective=
 
 Options
   -m, --multirun             sweep over values separated by commas
@@ -86,29 +95,37 @@ harnet train fits one model on all the data and saves it in one file.
 Examples
   harnet train data=dsads classifier=svm out=DIR      DIR/model.safetensors
   harnet train data=dsads experiment=new_people sensors.units=[RL,LL] out=DIR
-  harnet train data=table data.path=walks.csv data.label=activity \\
-               window.seconds=2 classifier=forest out=DIR
+  harnet train data=walks/ window.seconds=2 classifier=forest out=DIR
+  harnet train model=DIR data=my_walks/ out=DIR2      adapt it to a new wearer
 
-It takes a study's data, window, features, reduction, sensors, seed and compute
-settings, and one classifier. Run a study first to learn what accuracy to
-expect. test_unknown=true also measures how well an activity that the model
-never saw is recognised as such. `harnet train --cfg job` prints all settings."""
+It takes a study's data, window, features, reduction, sensors, trainer, seed and
+compute settings, and one classifier. Run a study first to learn what accuracy
+to expect. A model that is already in DIR is kept under another name.
+
+Settings (`harnet train --cfg job` prints all)
+  calibrate=false         about five times as quick, but predict then has no
+                          probability or smooth=auto
+  class_weight=balanced   make rare classes count as much as common ones
+  test_unknown=true       measure how well an unseen activity is told as such"""
 
 PREDICT = """\
 harnet predict labels a new recording with a saved model.
 
 Examples
   harnet predict model=DIR/model.safetensors data.path=new.csv out=DIR2
-  harnet predict model=model.safetensors data.path=new/ smooth=5 unknown=true
+  harnet predict model=DIR data=new/ smooth=auto unknown=true
 
 It reads whatever data=table reads, and headerless files in the model's own
 column order. Channels are matched by name and resampled. It writes
-predictions.csv, merged bouts, the time per activity and a timeline.
+predictions.csv, bouts, totals and report.html, and scores.csv if the data has
+labels. It warns where the signals are unlike those of training.
 
 Settings
-  smooth=N       majority vote over N windows
-  unknown=true   label as 'unknown' what is unlike anything in training
-  data.rate=HZ   and the other settings in `harnet list data table`"""
+  smooth=auto     the smoothing over time that training chose; lag=SECONDS
+  smooth=N        majority vote over N windows
+  unknown=true    label as 'unknown' what is unlike anything in training
+  non_wear=60     minutes without movement that count as non-wear, or false
+  data.rate=HZ    and data.timezone and the others in `harnet list data table`"""
 
 LIST = """\
 harnet list shows what there is to choose from.

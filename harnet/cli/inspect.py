@@ -32,3 +32,5 @@ def inspect_command(config: dict[str, Any], out: Path, request: Request) -> None
     study = replace(study, overrides=(*kept, *advised(study, dataset, config)))
     print_line(console, "\nTo compare classifiers on this data:", "bold")
     print_line(console, command_line(study, console.encoding))
+    if request.guesses:
+        print_line(console, "\n  ".join(["\nThat command rests on guesses:", *request.guesses]), "yellow")

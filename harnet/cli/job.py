@@ -18,6 +18,7 @@ from filelock import FileLock, Timeout
 
 from harnet.cli.report import board_command
 from harnet.compute import Compute, available_cores
+from harnet.data.dataset import Notice
 from harnet.errors import HarnetError
 from harnet.study.progress import progress_bar
 from harnet.study.results import Results
@@ -42,12 +43,15 @@ class Job:
     command: str
     compute: Compute
     side_by_side: int = 1
+    guesses: tuple[str, ...] = ()
 
     def plan(self, study: Study) -> Plan:
         """Lay the study out, and make sure that the folder can take it."""
         from harnet.study.identity import check_folder, manifest_of
         from harnet.study.plan import Plan
 
+        notices = (*map(Notice, self.guesses), *study.dataset.notices)  # so that the report has them
+        study = replace(study, dataset=replace(study.dataset, notices=notices))
         plan = Plan(study, self.config["shard"], self.config["shards"])
         if self.folder.exists():
             check_folder(self.folder, manifest_of(plan))
@@ -62,7 +66,7 @@ class Job:
             f"{len(dataset.classes)} classes, {len(dataset.channels)} channels at {dataset.rate:g} Hz"
         )
         print_line(console, heading, "bold")
-        print_notices(notice_console(), plan.notices)
+        print_notices(notice_console(), (n for n in plan.notices if n.message not in self.guesses))
         print_line(console, f"Size: {plan.size()}.")
 
     def fit(self, plan: Plan) -> None:

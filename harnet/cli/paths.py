@@ -86,7 +86,8 @@ def spelt_out(request: Request, paths: Sequence[str]) -> Request:
         found = survey(paths, guess=not predicting, **{key: data[key] for key in usable})
     print_notices(console, found.notices)
     settings = (setting(f"data.{key}", value) for key, value in found.settings.items() if key not in typed)
-    request = preceded(f"data={found.name}", *settings)
+    guesses = tuple(notice.message for notice in found.notices if notice.level == "warning")
+    request = replace(preceded(f"data={found.name}", *settings), guesses=guesses)
     if request.config_name == "inspect":
         return request
     about_data = [
@@ -108,7 +109,7 @@ def advised(request: Request, dataset: Dataset, config: Mapping[str, Any]) -> li
     groups = {_key(text).split(".")[0] for text in request.overrides}
     settings: dict[str, Any] = {}
     notices = []
-    if not groups & {"window", "experiment"}:
+    if not groups & {"window", "experiment", "model"}:
         settings, notices = advise_window(dataset)
     if request.config_name == "config" and not groups & {"cv", "experiment"}:
         window = config["window"] | {key.partition(".")[2]: value for key, value in settings.items()}

@@ -64,7 +64,8 @@ class Sweep:
     def job(self, config: DictConfig, hydra: DictConfig) -> Job:
         settings = plain(config, hydra)
         folder, label = self.root / hydra.sweep.subdir, hydra.job.override_dirname
-        return Job(settings, folder, self.root, label, self.command, compute_of(settings), self.side_by_side)
+        compute, guesses = compute_of(settings), self.request.guesses
+        return Job(settings, folder, self.root, label, self.command, compute, self.side_by_side, guesses)
 
     @process.warnings_as_notices()
     def __call__(self, config: DictConfig) -> float:

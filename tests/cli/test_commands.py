@@ -1,6 +1,7 @@
 """The command line, called in this process."""
 
 import csv
+import re
 import shlex
 from pathlib import Path
 
@@ -12,6 +13,8 @@ from harnet import catalog
 from harnet.cli import main
 from harnet.cli.components import study_of
 from harnet.cli.config import Request
+from harnet.cli.dispatch import COMMANDS
+from harnet.cli.help import HELP
 from harnet.study.results import find_runs
 
 SMALL = ["data.subjects=3", "classifier=nb"]
@@ -74,6 +77,7 @@ def test_a_sweep_keeps_each_run_and_merges_them():
     assert merged == {(f"knn(k={k})", cv, n) for k in (1, 9) for cv, n in (("rrss", "1"), ("loso", "3"))}
 
 
+@pytest.mark.slow
 def test_a_sweep_over_sensors_is_one_comparison_and_resumes_in_any_order(capsys):
     swept = ["sensors.units=[wrist],[waist]", "seed=0,0"]
     assert main(["-m", *SMALL, *swept, "out=run"]) == 0
@@ -103,6 +107,7 @@ def test_a_users_own_files_are_not_overwritten(name, sweep, capsys):
     assert Path(name).read_text() == "mine"
 
 
+@pytest.mark.slow
 def test_shards_add_up_to_the_whole_and_missing_ones_are_named(capsys):
     study = ["data.subjects=3", "classifier=[nb,gmm2]"]
     assert main([*study, "out=whole"]) == 0
@@ -218,6 +223,18 @@ def test_every_config_composes_to_what_python_builds(group):
 def test_every_experiment_states_its_size(experiment, capsys):
     assert main([f"experiment={experiment}", "data=demo", "data.subjects=2", "dry_run=true"]) == 0
     assert " cells (" in " ".join(capsys.readouterr().out.split())
+
+
+def test_a_chosen_kind_of_window_wins_over_an_experiments():
+    window = Request.parse("config", []).resolve(["experiment=postures", "window=segments"])["window"]
+    assert window == catalog.preset("window", "segments")
+
+
+def test_the_help_names_only_what_exists():
+    for group, names in re.findall(r"^  (\w+)= +(.*)", HELP["study"], re.MULTILINE):
+        listed = set(re.split(r"[ ,\[\]]+", re.sub(r"\(.*?\)|a path, or|one, or a list:|\.\.\.", "", names)))
+        assert listed - {""} <= set(catalog.choices(group))
+    assert set(HELP) == {"study", *COMMANDS}
 
 
 def test_the_heterogeneous_study_has_293_settings_and_nine_searches():

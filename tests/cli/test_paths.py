@@ -49,7 +49,7 @@ def test_inspect_prints_a_command_that_works(capsys):
     assert main(["inspect", folder, "out=look"]) == 0
     printed = capsys.readouterr()
     assert "2 labels: sit, walk" in printed.err
-    assert "ASSUMED" in printed.err
+    assert "ASSUMED" in printed.out.partition("rests on guesses")[2]
     (line,) = (line for line in printed.out.splitlines() if line.startswith("harnet "))
     assert main([*as_a_shell_splits(line)[1:], *QUICK, "out=run"]) == 0
     cells = harnet.load_results("run").cells
@@ -112,5 +112,6 @@ def test_a_console_that_lacks_letters_stops_nothing(encoding, monkeypatch):
     harnet.compare(harnet.load_data("demo", subjects=2), "nb", explain=False)
     printed = streams[0].buffer.getvalue().decode(encoding)
     assert "walk \\u8d70" in printed
+    assert "ASSUMED" in Path("走った/report.html").read_text(encoding="utf-8")
     (line,) = (line for line in printed.splitlines() if line.startswith("harnet "))
     assert "data.path=走" in as_a_shell_splits(line)

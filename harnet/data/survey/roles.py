@@ -81,7 +81,8 @@ class Roles:
     def _named_activity(self) -> Role | None:
         shares = {at: words.activity_share(self.slots[at].distinct) for at in self.free("word")}
         if shares and max(shares.values()) >= 1 / 3:
-            return Role(max(shares, key=lambda at: (shares[at] >= 0.5, len(self.slots[at].distinct))))
+            best = max(shares, key=lambda at: (shares[at] >= 0.5, len(self.slots[at].distinct)))
+            return Role(best, "" if shares[best] > 0.5 else "not all of them read like activities")
         return next((Role(at) for _, at in self._keyed("label")), None)
 
     def _named_subject(self) -> Role | None:
@@ -107,7 +108,11 @@ class Roles:
         if len(options) == 1:
             return Role(options[0], "nothing else could be the labels")
         best = max(options, key=self._explained, default=None)
-        return None if best is None else Role(best, "the signals differ more with these than with the rest")
+        if best is None:
+            return None
+        if self._explained(best) > 0:
+            return Role(best, "the signals differ more with these than with other parts of the paths")
+        return Role(best, "other parts of the paths could as well be the labels")
 
     def _likeliest_subject(self) -> Role | None:
         def could_be(at: int) -> bool:
