@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import shlex
 from collections.abc import Iterable
 
 #: For the signs in harnet's own messages. Most take one column, so that tables stay straight.
@@ -51,3 +52,16 @@ def quoted(text: str) -> str:
     """Text as a Hydra value that is neither parsed nor interpolated."""
     text = uninterpolated(text)
     return "'" + re.sub(r"(\\*)('|$)", lambda m: 2 * m[1] + ("\\'" if m[2] else ""), text) + "'"
+
+
+def for_shell(word: str, encoding: str = "utf-8") -> str:
+    """One word for bash or zsh. What would steer a terminal, or ``encoding`` lacks, goes byte by byte."""
+
+    def spelt(sign: str) -> str:
+        if sign.isprintable() and sign not in "\\'" and encodable(sign, encoding) == sign:
+            return sign
+        return "".join(f"\\x{byte:02x}" for byte in sign.encode("utf-8", "surrogateescape"))
+
+    if not word.isprintable() or encodable(word, encoding) != word:
+        return f"$'{''.join(map(spelt, word))}'"
+    return f'"{word}"' if "'" in word and not set(word) & set('"$`\\!') else shlex.quote(word)

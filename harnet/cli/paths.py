@@ -5,7 +5,6 @@ from __future__ import annotations
 import glob
 import os
 import re
-import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -14,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 from harnet import catalog
 from harnet.cli.config import Request, parse_overrides
 from harnet.errors import HarnetError
-from harnet.text import encodable, quoted
+from harnet.text import for_shell, quoted
 
 if TYPE_CHECKING:
     from harnet.data.dataset import Dataset
@@ -132,15 +131,7 @@ def setting(key: str, value: Any) -> str:
 def command_line(request: Request, encoding: str = "utf-8") -> str:
     """The request as one line that a shell and then harnet read back as it is."""
     name = [] if request.config_name == "config" else [request.config_name]
-    return " ".join(_for_a_shell(word, encoding) for word in ("harnet", *name, *request.arguments()))
-
-
-def _for_a_shell(word: str, encoding: str) -> str:
-    """What the console cannot show goes in $'...', byte by byte."""
-    if word.isprintable() and encodable(word, encoding) == word:
-        return shlex.quote(word)
-    spelt = (chr(b) if 32 <= b < 127 and b not in b"'\\" else f"\\x{b:02x}" for b in os.fsencode(word))
-    return f"$'{''.join(spelt)}'"
+    return " ".join(for_shell(word, encoding) for word in ("harnet", *name, *request.arguments()))
 
 
 def _is_swept(text: str) -> bool:

@@ -226,7 +226,9 @@ def test_every_experiment_states_its_size(experiment, capsys):
 
 
 def test_a_chosen_kind_of_window_wins_over_an_experiments():
-    window = Request.parse("config", []).resolve(["experiment=postures", "window=segments"])["window"]
+    window = Request.parse("config", []).resolve(["experiment=postures", "data=demo", "window=segments"])[
+        "window"
+    ]
     assert window == catalog.preset("window", "segments")
 
 

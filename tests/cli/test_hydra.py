@@ -42,8 +42,8 @@ class Listener(Callback):
 
 
 class Fragile(GaussianNaiveBayes):
-    def __init__(self, priors: str = "equal", fate: str = "fits"):
-        super().__init__(priors)
+    def __init__(self, priors: str = "equal", class_weight=None, fate: str = "fits"):
+        super().__init__(priors, class_weight)
         self.fate = fate
 
     def learn(self, problems):

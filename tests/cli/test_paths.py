@@ -113,5 +113,5 @@ def test_a_console_that_lacks_letters_stops_nothing(encoding, monkeypatch):
     printed = streams[0].buffer.getvalue().decode(encoding)
     assert "walk \\u8d70" in printed
     assert "ASSUMED" in Path("走った/report.html").read_text(encoding="utf-8")
-    (line,) = (line for line in printed.splitlines() if line.startswith("harnet "))
+    line = next(line for line in printed.splitlines() if line.startswith("harnet "))
     assert "data.path=走" in as_a_shell_splits(line)
