@@ -15,6 +15,7 @@ from typing import TextIO
 
 from harnet.cli import process
 from harnet.cli.help import HELP
+from harnet.cli.reporter import Reporter
 from harnet.errors import HarnetError, unknown_name
 from harnet.text import encodable, printable
 
@@ -87,11 +88,12 @@ def _dispatch(arguments: list[str]) -> int:
     elif command == "study" and arguments and arguments[0].isalpha() and not os.path.exists(arguments[0]):
         raise unknown_name("command", arguments[0], COMMANDS)
     else:
-        _configured(command, arguments)
+        with process.reporter(command == "study") as reporter:
+            _configured(command, arguments, reporter)
     return 0
 
 
-def _configured(command: str, arguments: list[str]) -> None:
+def _configured(command: str, arguments: list[str], reporter: Reporter | None) -> None:
     from harnet.cli.config import Request, out_folder, plain, set_folder
     from harnet.cli.paths import spelt_out, take_paths
 
@@ -108,7 +110,7 @@ def _configured(command: str, arguments: list[str]) -> None:
     if command == "study":
         from harnet.cli.sweep import study_command
 
-        study_command(request, arguments)
+        study_command(request, arguments, reporter)
         return
     config = request.compose(request.overrides)
     out = out_folder(config)

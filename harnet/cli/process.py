@@ -15,19 +15,15 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from harnet.cli.reporter import Reporter
 from harnet.compute import available_cores
 from harnet.module_base import do_without_lightning
 
 if TYPE_CHECKING:
     from omegaconf import DictConfig
 
-    from harnet.cli.reporter import Reporter
-
 #: Imports make a million lasting objects, which Python's default of 700 has it search again and again.
 OBJECTS_BETWEEN_COLLECTIONS = 100_000
-#: After each operation, PyTorch's and NumPy's threads spin for many milliseconds in case another follows, on
-#: the very cores that the kernels' threads need next. These make that a fraction of one.
-BRIEF_SPINNING = {"GOMP_SPINCOUNT": "10000", "KMP_BLOCKTIME": "1", "OPENBLAS_THREAD_TIMEOUT": "19"}
 OWN_CODE = ("harnet.", "hydra.", "hydra_plugins.")
 #: By then the files of a data set are listed, and what remains of reading it needs little of the interpreter.
 LISTING_SECONDS = 0.15
@@ -45,9 +41,6 @@ def claim() -> None:
     global _claimed
     _claimed = True
     gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
-    if "OMP_WAIT_POLICY" not in os.environ:
-        for name, value in BRIEF_SPINNING.items():
-            os.environ.setdefault(name, value)
     if isinstance(sys.stdout, io.TextIOWrapper):  # for what other libraries print
         sys.stdout.reconfigure(errors="backslashreplace")
 
@@ -100,8 +93,6 @@ def reporter(wanted: bool) -> Iterator[Reporter | None]:
     if not (wanted and _claimed and available_cores() > 1):
         yield None
         return
-    from harnet.cli.reporter import Reporter
-
     with closing(Reporter()) as started:
         yield started
 

@@ -1,11 +1,12 @@
 """A second process that writes the report.
 
-One core idles while PyTorch is imported. On it, this loads the report's libraries, fonts and templates, and
+One core idles while a command starts. On it, this loads the report's libraries, fonts and templates, and
 then sleeps until the last cell is done.
 """
 
 from __future__ import annotations
 
+import gc
 import json
 import os
 import subprocess
@@ -19,7 +20,7 @@ class Reporter:
 
     def __init__(self) -> None:
         self.process = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__],
+            [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"],
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
@@ -40,10 +41,8 @@ class Reporter:
             self.process.kill()
 
 
-def _serve() -> None:
-    from harnet.cli.process import claim
-
-    claim()
+def serve() -> None:
+    gc.disable()  # it is short-lived
     from harnet.report.outputs import warm_up, write_outputs
     from harnet.study.results import load_results
 
@@ -51,7 +50,3 @@ def _serve() -> None:
     folder, margin = json.load(sys.stdin)  # raises, and so ends, if the command has gone
     write_outputs(load_results(folder), Path(folder), margin=margin)
     os._exit(0)  # the command is waiting, and every file is closed
-
-
-if __name__ == "__main__":
-    _serve()

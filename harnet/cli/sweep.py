@@ -89,7 +89,7 @@ class Sweep:
         return job.score(results)
 
 
-def study_command(request: Request, arguments: Sequence[str]) -> None:
+def study_command(request: Request, arguments: Sequence[str], reporter: Reporter | None) -> None:
     typed = Grid.of(request.overrides)
     if typed.swept and not request.multirun:
         key = request.swept[0]
@@ -118,14 +118,13 @@ def study_command(request: Request, arguments: Sequence[str]) -> None:
     if not searching:  # a search may choose any component
         sweep = replace(sweep, without_lightning=process.trim_for(configs))
     settings = jobs[0].config
-    with process.reporter(single and not settings["dry_run"]) as reporter:
-        with process.importing_torch():
-            plan = _check_and_announce(jobs, root)
-        if settings["dry_run"]:
-            return
-        if single:
-            run_once(first, sweep.root, partial(_run_alone, jobs[0], plan, root, reporter))
-            return
+    with process.importing_torch():
+        plan = _check_and_announce(jobs, root)
+    if settings["dry_run"]:
+        return
+    if single:
+        run_once(first, sweep.root, partial(_run_alone, jobs[0], plan, root, reporter))
+        return
     del plan  # each run reads its own data
     first.hydra.overrides.task = [
         text for text in request.overrides if not text.lstrip("+~").startswith("hydra")
@@ -133,12 +132,12 @@ def study_command(request: Request, arguments: Sequence[str]) -> None:
     with multirun(first, sweep.root, sweep) as hydra:
         if searching:
             hydra.search(tuning.space(first, grid))
-            present(root, settings["margin"])
+            present(root, settings["margin"], reporter)
             tuning.announce_best(root, settings.get("objective", "accuracy"))
         else:
             if first.hydra.runtime.choices["hydra/launcher"] != "basic":
                 print_line(notice_console(), f"Launching {len(jobs)} jobs.")
-            _conclude(jobs, [error_of(done) for done in hydra.launch(runs)], root)
+            _conclude(jobs, [error_of(done) for done in hydra.launch(runs)], root, reporter)
 
 
 def _run_alone(job: Job, plan: Plan, root: Path, reporter: Reporter | None) -> float:
@@ -147,10 +146,12 @@ def _run_alone(job: Job, plan: Plan, root: Path, reporter: Reporter | None) -> f
         return job.score(present(root, job.config["margin"], reporter))
 
 
-def _conclude(jobs: Sequence[Job], errors: Sequence[Exception | None], root: Path) -> None:
+def _conclude(
+    jobs: Sequence[Job], errors: Sequence[Exception | None], root: Path, reporter: Reporter | None
+) -> None:
     """Report on what there is, and then fail if any run did."""
     if find_runs(root):
-        present(root, jobs[0].config["margin"])
+        present(root, jobs[0].config["margin"], reporter)
     failed = {job.label: error for job, error in zip(jobs, errors, strict=True) if error}
     for error in failed.values():
         if len(jobs) == 1 or not isinstance(error, HarnetError):
