@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 LEAST_SHARE = 1e-30
-MOST_BINS, WINDOWS_A_BIN = 20, 40
+MOST_BINS, WINDOWS_A_BIN, VOTE_POINTS = 20, 40, 51
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +29,35 @@ class Calibration:
         probabilities = others * ((1 - right) / others.sum(1))[:, None]
         probabilities[np.arange(len(label)), label] = right
         return probabilities
+
+
+@dataclass(frozen=True, eq=False)
+class VoteCalibration:
+    """How often a vote was right on held-out people, by the mean probability that its windows gave its label.
+
+    Args:
+        sizes: ``[size]``, numbers of windows that vote.
+        right: ``[size, point]``, at evenly spaced means from 0 to 1.
+    """
+
+    sizes: np.ndarray
+    right: np.ndarray
+
+    def __call__(self, mean: np.ndarray, size: int) -> np.ndarray:
+        """Between two sizes the curves are blended."""
+        curve = [np.interp(np.log(size), np.log(self.sizes), column) for column in self.right.T]
+        return np.interp(mean, np.linspace(0, 1, len(curve)), curve)
+
+
+def fit_votes(outcomes: dict[int, tuple[np.ndarray, np.ndarray]]) -> VoteCalibration:
+    """From each size's mean probabilities, and whether each of its votes was right."""
+
+    def as_shares(mean: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return np.column_stack([1 - mean, mean]).clip(1e-3), np.ones(len(mean), np.int64)
+
+    grid = as_shares(np.linspace(0, 1, VOTE_POINTS))
+    curves = [fit_calibration(*as_shares(mean), right)(*grid)[:, 1] for mean, right in outcomes.values()]
+    return VoteCalibration(np.array([*outcomes]), np.array(curves))
 
 
 def fit_calibration(shares: np.ndarray, label: np.ndarray, truth: np.ndarray) -> Calibration:

@@ -12,10 +12,10 @@ from torch import Tensor
 from harnet.classifiers.base import FAILED, REJECTED, Classifier
 from harnet.data.dataset import Notice
 from harnet.data.windows import Windows
-from harnet.deploy.calibration import fit_calibration
+from harnet.deploy.calibration import fit_calibration, fit_votes
 from harnet.deploy.novelty import time_blocks
 from harnet.deploy.pipeline import Pipeline
-from harnet.deploy.smoothing import default_lag
+from harnet.deploy.smoothing import default_lag, vote
 from harnet.reduction.base import Reduction
 from harnet.reduction.inputs import Cell, FeatureTable, Rows
 from harnet.reduction.reducer import Reducer
@@ -28,6 +28,7 @@ FOLDS = 5
 #: Of those, the folds that a classifier gets which fits one cell at a time, and takes long over it.
 SLOW_FOLDS = 2
 FEWEST_WINDOWS = 10
+VOTE_SIZES = (2, 3, 5, 9, 17, 33, 65)
 SAME_WEARER = (
     "Training had no second person for most activities, so probability is calibrated on other stretches of "
     "time. For a new wearer it will be too high."
@@ -79,6 +80,11 @@ def with_held_out(
     }
     fields: dict[str, Any] = {"calibration": fit_calibration(shares[scored], label[scored], truth[scored])}
     if not model.segments:
+        probabilities, stretch = fields["calibration"](shares, label), windows.recording * FOLDS + fold
+        votes = {size: vote(label, probabilities, stretch, size) for size in VOTE_SIZES}
+        fields["vote_calibration"] = fit_votes(
+            {size: (mean[scored], (winner == truth)[scored]) for size, (winner, mean) in votes.items()}
+        )
         sequence, lag = chains(windows) * FOLDS + fold, default_lag(model.step / model.rate)
         fields |= {"smoothing_tried": True, "smoother": choose_smoother(shares, truth, sequence, fold, lag)}
         if smoother := fields["smoother"]:

@@ -27,7 +27,7 @@ from harnet.classifiers.base import Classifier
 from harnet.classifiers.foreign import own_name
 from harnet.compute import Compute
 from harnet.data.dataset import Channel, Notice
-from harnet.deploy.calibration import Calibration
+from harnet.deploy.calibration import Calibration, VoteCalibration
 from harnet.deploy.checks.profile import Profile
 from harnet.deploy.checks.recovered import recover_profile
 from harnet.deploy.novelty import Novelty
@@ -51,6 +51,7 @@ ARRAY_PARTS = {
     "calibration": Calibration,
     "smoother": Smoother,
     "smoothed_calibration": Calibration,
+    "vote_calibration": VoteCalibration,
     "personal": Personal,
 }
 PACKAGES = {"features": FeatureSet, "classifier": Classifier}

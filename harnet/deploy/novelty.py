@@ -111,12 +111,15 @@ def time_blocks(count: int, blocks: int) -> np.ndarray:
 
 
 def _principal_components(values: Tensor) -> Transform:
-    """From the rows' Gram matrix, whose size does not grow with the number of features."""
+    """From the Gram matrix of the rows or of the columns, whichever is smaller."""
     scale, mean = range_scale(values.amin(0), values.amax(0)), values.mean(0)
     rows = (values - mean) * scale
-    variances, vectors = leading_eigenpairs((rows @ rows.T)[None], min(COMPONENTS, *rows.shape))
+    wide = rows.shape[1] >= len(rows)
+    gram = rows @ rows.T if wide else rows.T @ rows
+    variances, vectors = leading_eigenpairs(gram[None], min(COMPONENTS, len(gram)))
     count = max(1, int((variances > 10 * NOISE * variances.max()).sum()))
-    axes = torch.nn.functional.normalize(rows.T @ vectors[0, :, :count], dim=0)
+    axes = vectors[0, :, :count]
+    axes = torch.nn.functional.normalize(rows.T @ axes, dim=0) if wide else axes.contiguous()
     return Transform(mean, scale, torch.arange(len(mean), device=values.device), axes)
 
 

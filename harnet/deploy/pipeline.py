@@ -18,7 +18,7 @@ from harnet.classifiers.foreign import own_name
 from harnet.compute import Compute
 from harnet.data.dataset import Channel, Dataset, Notice
 from harnet.data.windows import MIN_SAMPLES, SEGMENTS, Windowing, Windows
-from harnet.deploy.calibration import Calibration
+from harnet.deploy.calibration import Calibration, VoteCalibration
 from harnet.deploy.checks.diagnosis import Examiner
 from harnet.deploy.checks.profile import Profile
 from harnet.deploy.novelty import Novelty, project
@@ -54,7 +54,8 @@ class Pipeline:
         headers: By a channel's name, the header of the column that it came from.
         segments: Whether it labels whole segments of any length instead of windows.
         side_features: Those of ``novelty`` and ``personal``, if the classifier reads raw windows.
-        calibration: For a window's own label, and ``smoothed_calibration`` for that of ``smoother``.
+        calibration: For a window's own label; ``smoothed_calibration`` is for that of ``smoother``, and
+            ``vote_calibration`` for that of a vote.
         smoothing_tried: Whether training chose a ``smoother``, or chose to have none.
         personal: What ``adapt`` has learnt of one wearer.
         early_reading: Whether its training data was read by harnet 0.1.0, which got some files wrong.
@@ -84,6 +85,7 @@ class Pipeline:
     calibration: Calibration | None = None
     smoother: Smoother | None = None
     smoothed_calibration: Calibration | None = None
+    vote_calibration: VoteCalibration | None = None
     smoothing_tried: bool = False
     personal: Personal | None = None
     early_reading: bool = False

@@ -142,9 +142,10 @@ def merge_bouts(table: pl.DataFrame, stretch: np.ndarray, trailing: bool) -> pl.
 @uses_polars
 def total_times(bouts: pl.DataFrame, *keys: str) -> pl.DataFrame:
     """The time spent in each activity, longest first, within each group that ``keys`` make."""
-    group = pl.int_range(pl.len()).min().over(keys) if keys else pl.lit(0)
+    group = pl.col("index").min().over(keys) if keys else pl.lit(0)
     return (
-        bouts.with_columns(group=group)
+        bouts.with_row_index()
+        .with_columns(group=group)
         .group_by("group", *keys, "label")
         .agg(pl.col("seconds").sum().round(TIME_DECIMALS), bouts=pl.len())
         .with_columns(share=pl.col("seconds") / pl.col("seconds").sum().over("group"))

@@ -72,11 +72,13 @@ class Smoothing:
         if self.smoother is not None:
             return self.believed(label, shares, self.smoother.posterior(shares[:, :-1], chain, self.after))
         winner, confidence = vote(label, shares, stretch, self._votes)
-        calibration = None if self._model.personal else self._model.calibration
-        if calibration is None:
+        model = self._model
+        if model.calibration is None or model.personal:
             return Answers(winner, confidence, None)
-        probabilities = np.pad(calibration(shares[:, :-1], _classes(label, shares)), ((0, 0), (0, 1)))
+        probabilities = np.pad(model.calibration(shares[:, :-1], _classes(label, shares)), ((0, 0), (0, 1)))
         probability = vote(label, probabilities, stretch, self._votes)[1]
+        if self._votes > 1 and model.vote_calibration:
+            probability = model.vote_calibration(probability, self._votes)
         return Answers(winner, confidence, np.where(winner == shares.shape[1] - 1, np.nan, probability))
 
     def believed(self, label: np.ndarray, shares: np.ndarray, posterior: np.ndarray) -> Answers:

@@ -52,6 +52,7 @@ def test_a_phone_export_is_matched_and_converted(trained, ankle, tmp_path):
         ("train classifier=[nb,lda]", "one classifier"),
         ("train classifier=knn classifier.knn.k=[1,3]", "knn(k=1), knn(k=3)"),
         ("train cv=loso", "takes no cv="),
+        ("train smooth=auto calibrate=false", "Drop one"),
         (
             "train classifier=lsm classifier.lsm._target_=sklearn.naive_bayes.GaussianNB",
             "not one of harnet's",
@@ -65,6 +66,29 @@ def test_mistakes_get_one_message(arguments, message, tmp_path, capsys):
     assert message in capsys.readouterr().err
 
 
+def test_predict_prints_scores_and_keeps_notices_off_stdout(trained, tmp_path, capsys):
+    new = ["data=demo", "data.seed=1", "data.subjects=1", "data.seconds=12", "smooth=auto"]
+    assert main(["predict", f"model={trained}", *new, f"out={tmp_path}"]) == 0
+    printed, scores = capsys.readouterr(), pl.read_csv(tmp_path / "scores.csv").row(0, named=True)
+    assert f"accuracy {scores['accuracy']:.1%}, macro-F1 {scores['macro_f1']:.1%}" in printed.out
+    assert ("Warning" in printed.out, printed.err.count("Warning")) == (False, 1)
+    assert (tmp_path / "report.html").exists()
+
+
+def test_training_again_keeps_each_earlier_model(tmp_path, capsys):
+    for seconds in (4, 8, 12):
+        settings = ["data.subjects=1", f"data.seconds={seconds}", "classifier=nb", "calibrate=false"]
+        assert main(["train", *settings, f"out={tmp_path}"]) == 0
+    assert "model.old2.safetensors" in capsys.readouterr().err
+    sizes = [
+        harnet.load_model(tmp_path / f"model{n}.safetensors").origin["windows"]
+        for n in (".old1", ".old2", "")
+    ]
+    assert sizes == sorted(set(sizes))
+    assert "seconds: 4" in (tmp_path / "train.old1.yaml").read_text()
+
+
+@pytest.mark.slow
 def test_a_dsads_segment_gets_its_label(real_data):
     data = harnet.load_data("dsads", path=str(real_data / "dsads"))
     model = harnet.train(data, "lda", window=harnet.Windowing(step=1250))

@@ -29,7 +29,7 @@ def test_a_stored_model_predicts_as_before_it_was_saved(case):
     assert model.simulated
     for key, value in then.items():
         assert now[key] == (
-            pytest.approx(value, abs=0.005) if key in ("confidence", "probability") else value
+            pytest.approx(value, abs=0.005) if key in ("confidence", "probability", "voted") else value
         )
 
 

@@ -50,7 +50,7 @@ class Examiner:
         scales = list(wrong_scales(blocks, profile, alive, channels, self.stated))
         placed = [s for s in alive if not any(s.name in f.name and "scale" not in f.kind for f in scales)]
         turns = list(misplaced_units(blocks, profile, placed)) if self.turns_matter else []
-        clipped = [] if scales or turns else list(clipped_channels(blocks, profile, channels))
+        clipped = [] if scales or turns else list(clipped_channels(blocks, profile, alive, channels))
         return [*scales, *turns, *dead, *clipped]
 
 

@@ -27,6 +27,11 @@ SHARES, VIGOUR = 0.5, 0.2
 GRID, MOST_POSTURES = 0.3, 30
 #: One training block in this many may be a stray, and is passed over.
 STRAYS, FEWEST_TRAINED = 300, 10
+#: One odd posture cannot mislead where rest and movement both take up some of a few minutes. Such a
+#: recording needs only this share of the evidence.
+VARIED, VARIED_BLOCKS, VARIED_SHARE = 0.55, 120, 0.15
+#: Movement, as a share of gravity, up to which a sensor rests, and from which it moves.
+RESTING, MOVING = 0.03, 0.12
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +40,7 @@ class Postures:
 
     points: np.ndarray
     weights: np.ndarray
+    varied: bool
 
     def misfit(self, trained: np.ndarray, turns: np.ndarray = TURNS[:1]) -> np.ndarray:
         """``[turn]``: the distance from training after each turn, times the root of the number of postures.
@@ -44,7 +50,7 @@ class Postures:
         direction, shares, vigour = np.split(self.points, [3, 6], axis=1)
         turned = [np.hstack([direction @ turn.T, shares @ abs(turn).T, vigour]) for turn in turns]
         distances = nearest(np.vstack(turned), trained, len(trained) // STRAYS).reshape(len(turns), -1)
-        return distances @ self.weights / math.sqrt(self.weights.sum())
+        return distances @ self.weights / math.sqrt(self.weights.sum()) / (VARIED if self.varied else 1)
 
 
 def _points(sensor: Sensor, signal: Blocks | Profile, rough: bool) -> np.ndarray:
@@ -65,7 +71,16 @@ def _postures(sensor: Sensor, blocks: Blocks, rough: bool) -> Postures:
     cells = np.round(points[:, [0, 1, 2, 6]] / GRID).astype(np.int64) @ 32 ** np.arange(4)
     _, first, counts = np.unique(cells, return_index=True, return_counts=True)
     commonest = np.argsort(-counts, kind="stable")[:MOST_POSTURES]
-    return Postures(points[first[commonest]], np.minimum(counts[commonest] / max(3, len(points) / 50), 1))
+    vigour = _vigour(sensor, blocks)
+    varied = (
+        min((vigour < RESTING).mean(), (vigour > MOVING).mean()) > VARIED_SHARE
+        and len(blocks) >= VARIED_BLOCKS
+    )
+    return Postures(
+        points[first[commonest]],
+        np.minimum(counts[commonest] / max(3, len(points) / 50), 1),
+        bool(varied and not rough),
+    )
 
 
 def misplaced_units(blocks: Blocks, profile: Profile, sensors: Sequence[Sensor]) -> Iterator[Finding]:
@@ -79,11 +94,14 @@ def misplaced_units(blocks: Blocks, profile: Profile, sensors: Sequence[Sensor])
     turned = {unit: seen[unit].misfit(trained[unit], TURNS) for unit in trained if misfit[unit] > 1}
     least = misfit | {unit: float(after.min()) for unit, after in turned.items()}
     for first, second in combinations(trained, 2):
-        if (before := misfit[first] + misfit[second]) < math.sqrt(2):
+        before, crossed = misfit[first] + misfit[second], ((first, second), (second, first))
+        reversed_vigour = _vigour_reversed(upright[first], upright[second], blocks, profile)
+        if before < math.sqrt(2) and not reversed_vigour:
             continue
-        after = sum(float(seen[a].misfit(trained[b])[0]) for a, b in ((first, second), (second, first)))
+        after = sum(float(seen[own].misfit(trained[other])[0]) for own, other in crossed)
         # Of two explanations that fit about as well, one swap is likelier than two turns.
-        if before - after > math.sqrt(2) and after < least[first] + least[second] + 0.5:
+        plain = before - after > math.sqrt(2) and after < least[first] + least[second] + 0.5
+        if plain or (reversed_vigour and after < before):
             text = (
                 "swapped, as each is like the other in training. Check where they were worn, and the "
                 "columns' names."
@@ -94,6 +112,25 @@ def misplaced_units(blocks: Blocks, profile: Profile, sensors: Sequence[Sensor])
     for unit, misfits in turned.items():
         if misfit[unit] - least[unit] > 1:
             yield _turned(upright[unit], seen[unit], misfits)
+
+
+def _vigour_reversed(first: Sensor, second: Sensor, blocks: Blocks, profile: Profile) -> bool:
+    """Whether the one that was nearly always the livelier in training is now nearly always the calmer."""
+
+    def ratios(signal: Blocks | Profile) -> np.ndarray:
+        own, other = _vigour(first, signal), _vigour(second, signal)
+        both = (np.maximum(own, other) > MOVING) & (np.minimum(own, other) > RESTING)
+        return np.log(own[both] / other[both])
+
+    trained, seen = ratios(profile), ratios(blocks)
+    if profile.rough or len(trained) < 5 * FEWEST_TRAINED or len(seen) < FEWEST_TRAINED:
+        return False
+    side = np.sign(np.median(trained))
+    return bool((side * trained > 0).mean() > 0.98 and (side * seen < 0).mean() > 0.9)
+
+
+def _vigour(sensor: Sensor, signal: Blocks | Profile) -> np.ndarray:
+    return sensor.size(signal.spread) / (sensor.size(signal.mean) + TINY)
 
 
 def _turned(sensor: Sensor, postures: Postures, misfits: np.ndarray) -> Finding:

@@ -138,17 +138,17 @@ def wrong_scales(
     for first, second in swapped:
         text = "swapped, since gravity shows in the wrong one. Check the order and the names of the columns."
         yield Finding("swapped kinds", f"{first.name} and {second.name}", text)
-    for sensor in sensors:
-        if any(sensor in pair for pair in swapped) or not sensor.size(blocks.spread).any():
-            continue
-        scale, acceleration = scale_of(sensor, sensors, blocks, profile), quantity(sensor.modality) == "acc"
-        if sensor.upright and scale.suspect and not _holds_field(sensor, blocks) and scale.ratio < 1:
+    sound = [s for s in sensors if not any(s in pair for pair in swapped) and s.size(blocks.spread).any()]
+    for sensor in [sensor for sensor in sound if sensor.upright and not _holds_field(sensor, blocks)]:
+        if (scale := scale_of(sensor, sound, blocks, profile)).suspect and scale.ratio < 1:
             text = "no gravity, unlike in training. Give the total acceleration, not the linear one."
             yield Finding("no gravity", sensor.name, text)
-        elif scale.suspect:
+            sound.remove(sensor)
+    for sensor in sound:
+        if (scale := scale_of(sensor, sound, blocks, profile)).suspect:
             yield _other_unit(sensor, scale.ratio, profile, channels, stated)
         elif not sensor.steady and _offset(sensor, blocks, profile):
-            cause = "gravity or an offset" if acceleration else "an offset"
+            cause = "gravity or an offset" if quantity(sensor.modality) == "acc" else "an offset"
             yield Finding(cause, sensor.name, f"{cause} that training did not have. Check what was exported.")
 
 
@@ -201,7 +201,7 @@ def _other_unit(
     else:
         known = misfit < tolerance
         cause = f", as if in {unit} instead of {own}" if known else ""
-        value = unit if known else f"{1 / ratio:.2g}"
+        value = unit if known else f"{float(f'{1 / ratio:.2g}'):g}"
         remedy = (
             f"State their physical unit{'' if known else ' or a factor'}, as in "
             f"+data.physical_units.{modality}={value}, or "
