@@ -1,0 +1,1 @@
+"""Measurements of trained models at work. Each module runs on its own, as ``python -m`` that module."""
