@@ -7,6 +7,7 @@ import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,7 +17,7 @@ from harnet.errors import HarnetError
 from harnet.text import for_shell, quoted
 
 if TYPE_CHECKING:
-    from harnet.data.dataset import Dataset
+    from harnet.data.dataset import Dataset, Notice
 
 #: Letters and signs that mean nothing to Hydra.
 HARMLESS = re.compile(r"[A-Za-z_/.][\w/.-]*", re.ASCII)
@@ -24,16 +25,12 @@ HARMLESS = re.compile(r"[A-Za-z_/.][\w/.-]*", re.ASCII)
 
 def take_paths(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
     """The arguments that name the user's files, and the others. A name under ``data=`` wins over a folder."""
-    paths, others, config_dirs = [], [], []
-    for before, argument in zip(["", *arguments], arguments, strict=False):
-        config_dirs += [argument] if before in ("--config-dir", "-cd") else []
-        config_dirs += [argument.partition("=")[2]] if argument.startswith("--config-dir=") else []
-    names = [*catalog.choices("data"), *(f.stem for d in config_dirs for f in Path(d, "data").glob("*.yaml"))]
+    paths, others, names = [], [], _data_names(arguments)
     for before, argument in zip(["", *arguments], arguments, strict=False):
         key, _, value = argument.partition("=")
         if argument.startswith("-") or before in ("--config-dir", "-cd", "--cfg", "-c"):
             others.append(argument)
-        elif key == "data" and value not in names and _is_path(value):
+        elif key == "data" and value.removesuffix(".yaml") not in names and _is_path(value):
             paths.append(value)
         elif _is_bare_path(argument, names):
             paths.append(argument)
@@ -42,6 +39,14 @@ def take_paths(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
     if paths and any(other.startswith(("data=", "data.path=")) for other in others):
         raise HarnetError(f"'{paths[0]}' is not a setting, and the data is already named. Write key=value.")
     return paths, others
+
+
+def _data_names(arguments: Sequence[str]) -> list[str]:
+    """The choices of ``data=``, with those in a ``--config-dir``."""
+    words = [word for argument in arguments for word in re.split(r"(?<=^--config-dir)=", argument)]
+    folders = [Path(word, "data") for before, word in pairwise(words) if before in ("--config-dir", "-cd")]
+    own = (file.relative_to(folder).with_suffix("") for folder in folders for file in folder.rglob("*.yaml"))
+    return [*catalog.choices("data"), *(name.as_posix() for name in own)]
 
 
 def _is_bare_path(argument: str, names: Sequence[str]) -> bool:
@@ -107,7 +112,7 @@ def advised(request: Request, dataset: Dataset, config: Mapping[str, Any]) -> li
 
     groups = {_key(text).split(".")[0] for text in request.overrides}
     settings: dict[str, Any] = {}
-    notices = []
+    notices: list[Notice] = []
     if not groups & {"window", "experiment", "model"}:
         settings, notices = advise_window(dataset)
     if request.config_name == "config" and not groups & {"cv", "experiment"}:

@@ -10,7 +10,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -90,10 +90,11 @@ def importing_torch() -> Iterator[None]:
 @contextmanager
 def reporter(wanted: bool) -> Iterator[Reporter | None]:
     """A process that gets ready to write the report, where there is a core for it."""
-    if not (wanted and _claimed and available_cores() > 1):
-        yield None
-        return
-    with closing(Reporter()) as started:
+    with ExitStack() as stack:
+        started = None
+        if wanted and _claimed and available_cores() > 1:
+            with suppress(OSError):
+                started = stack.enter_context(closing(Reporter()))
         yield started
 
 

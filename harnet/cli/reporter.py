@@ -31,7 +31,7 @@ class Reporter:
         """Have it write the outputs of the runs below ``folder``."""
         assert self.process.stdin
         with suppress(OSError), self.process.stdin as order:
-            order.write(json.dumps([str(folder), margin]).encode())
+            order.write(f"{json.dumps([str(folder), margin])}\n".encode())
 
     def succeeded(self) -> bool:
         return self.process.wait() == 0
@@ -47,6 +47,6 @@ def serve() -> None:
     from harnet.study.results import load_results
 
     warm_up()
-    folder, margin = json.load(sys.stdin)  # raises, and so ends, if the command has gone
+    folder, margin = json.loads(input())  # raises, and so ends, if the command has gone
     write_outputs(load_results(folder), Path(folder), margin=margin)
     os._exit(0)  # the command is waiting, and every file is closed

@@ -85,6 +85,12 @@ def test_a_name_wins_over_a_folder_and_a_setting_over_a_sweeps_folder(capsys):
         Path(folder).mkdir()
     assert main(["data=demo", "seed=1", "data.subjects=2", "dry_run=true"]) == 0
     assert "simulated" in capsys.readouterr().out
+    Path("mine/data/lab").mkdir(parents=True)
+    Path("mine/data/lab/two.yaml").write_text(
+        "# @package data\n_target_: harnet.data.demo.simulate\nsubjects: 2"
+    )
+    assert main(["--config-dir=mine", "data=lab/two", "dry_run=true"]) == 0
+    assert "2 subjects" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(
