@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 from harnet.classifiers.base import NOT_CONVERGED, Classifier
+from harnet.classifiers.class_weights import CLASS_WEIGHTS, class_emphasis
 from harnet.errors import check_choice, check_number
 from harnet.networks.standardised import channel_scaling
 from harnet.ops.chunking import slices
@@ -58,7 +59,7 @@ class MiniRocket(Classifier):
             check_number("penalty", penalty, above=0)
         if max_windows is not None:
             check_number("max_windows", max_windows, at_least=1, whole=True)
-        check_choice("class_weight", class_weight, (None, "balanced"))
+        check_choice("class_weight", class_weight, CLASS_WEIGHTS)
         self.features, self.penalty = features, penalty
         self.max_windows, self.class_weight = max_windows, class_weight
 
@@ -87,9 +88,9 @@ class MiniRocket(Classifier):
             one, y = slice(cell, cell + 1), problems.y[cell, sample]
             features = positive_shares(x[one, sample], self.channels[one], self.biases[one], self.compute)[0]
             members = torch.nn.functional.one_hot(y, problems.n_classes).to(x.dtype)
-            weight = 1 / members.sum(0)[y] if self.class_weight else members.sum(1)
+            weight = class_emphasis(members.sum(0, keepdim=True), self.class_weight)[0, y]
             penalties = PENALTIES if self.penalty is None else [self.penalty]
-            fits.append(fit_ridge(features, members, weight / weight.mean(), penalties))
+            fits.append(fit_ridge(features, members, weight, penalties))
             del features
             if not fits[-1].converged:
                 self.status[cell] = f"{NOT_CONVERGED}: the ridge stopped short; give a larger penalty"

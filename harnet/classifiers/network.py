@@ -16,6 +16,7 @@ from torch import Tensor, nn
 
 from harnet import catalog
 from harnet.classifiers.base import FAILED, Classifier
+from harnet.classifiers.class_weights import CLASS_WEIGHTS, class_emphasis
 from harnet.errors import HarnetError, check_choice, check_number
 from harnet.networks import deepconvlstm, tinyhar
 from harnet.networks.standardised import Standardised, channel_scaling
@@ -59,7 +60,7 @@ class Network(Classifier):
         check_number("learning_rate", learning_rate, above=0)
         check_number("weight_decay", weight_decay, at_least=0)
         check_number("batch_size", batch_size, at_least=1, whole=True)
-        check_choice("class_weight", class_weight, (None, "balanced"))
+        check_choice("class_weight", class_weight, CLASS_WEIGHTS)
         check_number("validation", validation, at_least=0, below=1)
         check_number("patience", patience, at_least=1, whole=True)
         self.learning_rate, self.weight_decay, self.batch_size = learning_rate, weight_decay, batch_size
@@ -136,7 +137,7 @@ class Network(Classifier):
         )
         held = torch.from_numpy(validation_rows(labels, people, self.validation, seed))
         counts = torch.bincount(y[rows[~held]], minlength=problems.n_classes).float()
-        weights = 1 / counts.clamp_min(1) if self.class_weight else torch.ones_like(counts)
+        weights = class_emphasis(counts[None], self.class_weight)[0]
 
         history = History(partial(self.on_epoch, cell) if self.on_epoch else lambda epoch, metrics: None)
         arguments = trainer_arguments(self.trainer_settings, [KeepBest(self.patience), history])
