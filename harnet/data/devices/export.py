@@ -24,8 +24,9 @@ class Glimpse(Protocol):
     names: list[str] | None
     banner: str
     sheet: str
-    beside: Callable[[str], str]
 
+    @property
+    def beside(self) -> Callable[[str], str]: ...
     @property
     def width(self) -> int: ...
     def numbers(self, column: int) -> np.ndarray | None: ...

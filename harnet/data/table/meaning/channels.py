@@ -156,7 +156,7 @@ def _unfamiliar_sensor(signal: Signal, found: Mapping[int, Signal], named: set[S
 
 def with_shared_units(signals: Mapping[int, Signal]) -> dict[int, Signal]:
     """In ``x,y,z(deg/s)``, the one physical unit holds for all the sensor's axes."""
-    units = defaultdict(set)
+    units: dict[tuple[str, str], set[str]] = defaultdict(set)
     for signal in signals.values():
         units[signal.site, signal.modality] |= (
             {signal.unit} if signal.unit and signal.axis in names.AXES else set()

@@ -12,15 +12,8 @@ from harnet.data.wall_clock import DAY, WallClock, offset_at, offsets_between, z
 DAY_FIRST = ("%d/%m/%Y", "%d.%m.%Y", "%d-%m-%Y", "%d/%m/%y", "%d.%m.%y", "%d-%m-%y")
 MONTH_FIRST = ("%m/%d/%Y", "%m-%d-%Y", "%m/%d/%y")
 UNAMBIGUOUS = (
-    "%Y-%m-%d",
-    "%Y/%m/%d",
-    "%Y.%m.%d",
-    "%Y%m%d",
-    "%d-%b-%Y",
-    "%d %b %Y",
-    "%b %d, %Y",
-    "%d-%b-%y",
-    "%a, %d %b %Y",
+    *("%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%Y%m%d"),
+    *("%d-%b-%Y", "%d %b %Y", "%b %d, %Y", "%d-%b-%y", "%a, %d %b %Y"),
 )
 CLOCKS = (" %H:%M:%S%.f", "T%H:%M:%S%.f", " %I:%M:%S%.f %p", " %H:%M", " %I:%M %p", "")
 CLOCK_ONLY = r"^(?:(\d+) days?,? )?(?:(\d+):)?(\d{1,2}):(\d{1,2}(?:\.\d+)?) ?([AaPp][Mm])?$"
@@ -52,8 +45,7 @@ class DateReader:
         self.zone = getattr(sample.dtype, "time_zone", None) or ""
         self.rewrites: tuple[tuple[str, str], ...] = REWRITES
         if sample.dtype == pl.String and len(sample):
-            # A stated format may spell the zone out as text, which then stays in the cells.
-            if not (stated and re.search(r"(Z|UTC|GMT)$", stated.replace("%Z", ""))):
+            if not stated or re.search(r"%[:#]*[zZ]", stated):
                 self.zoned = 2 * sample.head(60).str.contains(ZONED).sum() > min(60, len(sample))
             if self.zoned:
                 stated = stated and re.sub(r" ?%[:#]*[zZ]", "", stated)

@@ -149,7 +149,7 @@ class RowReader:
                     f"{INITIALS} is taken as a person's name. If it means no subject, empty those cells.",
                     name,
                 )
-        named = np.flatnonzero(codes != BLANK) if (codes[:FEW_ROWS] != BLANK).sum() == 1 else []
+        named = np.flatnonzero(codes != BLANK) if (codes[:FEW_ROWS] != BLANK).sum() == 1 else np.arange(0)
         if (
             len(named) and named[0] == 0 and len(codes) > 1 and (np.diff(named) > 1).all()
         ):  # As merged cells are saved.

@@ -47,11 +47,8 @@ def read_clocks(
     if timed:
         if unmeasured := [stream for stream in timed if not stream.rate]:
             # A device's clock drifts, so its samples go onto a grid anyway, which may as well be a model's.
-            wanted = (
-                options.default_rate
-                if timing.rate and abs((options.default_rate or 0) / timing.rate - 1) < 0.05
-                else None
-            )
+            is_near = timing.rate and abs((options.default_rate or 0) / timing.rate - 1) < 0.05
+            wanted = options.default_rate if is_near else None
             _measure_time(unmeasured, table, layout, options.rate or wanted or in_banner, options, findings)
         for stream in timed:
             stream.times = stream.times * stream.time_scale

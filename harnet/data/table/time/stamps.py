@@ -102,7 +102,7 @@ def judge(stream: Stream, by_sensor: bool) -> None:
     # Where times are irregular but true, the signal changes little over a short step.
     hurried = close.sum() >= max(3, 0.01 * len(close)) and changes[close].mean() > 0.6 * changes.mean()
     if not stream.coarse and (hurried or shared.sum() >= max(2, 0.001 * len(shared))):
-        burst = len(close) / max(1, np.count_nonzero(~close))
+        burst = len(close) / max(1, int((~close).sum()))
         stream.smoothing = int(np.clip(SMOOTHED_BURSTS * burst, *SMOOTHED_ROWS)) | 1
 
 
