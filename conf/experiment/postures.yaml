@@ -22,7 +22,7 @@ classifier:
     activation: sigmoid
     loss: cross_entropy
     initial_weights: null
-    learning_rate: 0.005  # by SGD, 30 times as fast here as the paper's scaled conjugate gradient
+    learning_rate: 0.005  # by SGD, where the paper has the slower scaled conjugate gradient
     validation: 0.15
     patience: 6
     tolerance: 0.0

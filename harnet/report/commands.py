@@ -187,8 +187,7 @@ def train_in_python(one: Configuration) -> str:
     if study.get("class_weight"):
         own.pop("class_weight", None)
     arguments = ["dataset", _choice("classifier", one.method, own, defaults.get(own.get("type", ""), {}))]
-    if window := _differences(study.get("window", {}), _built_in("window", "default")):
-        arguments.append(f"window=harnet.Windowing({', '.join(f'{k}={v!r}' for k, v in window.items())})")
+    arguments += _window(study)
     for group in () if one.reads_windows else ("features", "reduction"):
         arguments.append(f"{group}={_choice(group, one.key[group], study.get(group, {}), {})}")
     chosen = {key: study.get("sensors", {}).get(key) for key in ("units", "modalities", "channels")}
@@ -198,6 +197,19 @@ def train_in_python(one: Configuration) -> str:
     if changed := _differences(trainer, _built_in("trainer", "default")):
         arguments.append("trainer=" + ("trainer" if changed.get("callbacks") else repr(changed)))
     return f"model = harnet.train({', '.join(arguments)})"
+
+
+def compare_in_python(one: Configuration, choices: Mapping[str, str]) -> str:
+    """The call of ``harnet.compare`` with an experiment's choices, on a configuration's windows."""
+    named = [f"{group}={name!r}" for group, name in choices.items() if group != "classifier"]
+    arguments = ["dataset", repr(choices["classifier"]), *_window(one.run.manifest.study), *named]
+    return f"harnet.compare({', '.join(arguments)})"
+
+
+def _window(study: Settings) -> list[str]:
+    changed = _differences(study.get("window", {}), _built_in("window", "default"))
+    settings = ", ".join(f"{key}={value!r}" for key, value in changed.items())
+    return [f"window=harnet.Windowing({settings})"] if changed else []
 
 
 def _choice(group: str, name: str, stored: Settings, defaults: Settings) -> str:

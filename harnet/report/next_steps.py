@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import takewhile
 
 import yaml
 
 from harnet import catalog
-from harnet.report.commands import CommandLine, train_in_python
+from harnet.report.commands import CommandLine, compare_in_python, train_in_python
 from harnet.report.methods import pipeline
 from harnet.report.scores.analysis import smallest_within
-from harnet.report.scores.comparisons import Comparison
+from harnet.report.scores.comparisons import Comparison, as_words
 from harnet.report.scores.configuration import Configuration
+
+#: The experiments that suit any data, the most accurate first.
+RECIPES = ("best", "new_people")
 
 
 @dataclass(frozen=True)
@@ -50,15 +54,7 @@ def _train(comparison: Comparison, one: Configuration, lead: str) -> Step:
 def untried(comparison: Comparison, every: list[Comparison]) -> list[Step]:
     """What might do better, or tell more, and is in none of ``every`` comparison of this data."""
     line, runs = CommandLine.of(comparison.best.run), [run for one in every for run in one.runs]
-    recipe = _better_recipe(every)
-    steps = []
-    if recipe and line:
-        text = f"experiment={recipe}, harnet's recipe for people whom a model has not seen, was not tried."
-        scheme = [] if len(comparison.manifest.subjects) > 1 else ["cv=blocked"]
-        steps.append(Step(text, line.study(f"experiment={recipe}", *scheme)))
-    elif recipe and not _has_recipe(every, "new_people"):
-        code = 'harnet.compare(dataset, "rda", features="rich", reduction="none")'
-        steps.append(Step("harnet's recipe for people whom a model has not seen was not tried.", code))
+    steps = _recipe_steps(comparison, every, line)
     people = comparison.new_people and len(comparison.manifest.subjects) > 2
     if people and not any(run.people_curve for run in runs):
         option = "learning_curve=true" if line else "learning_curve=True"
@@ -73,24 +69,27 @@ def _weighted(one: Configuration) -> bool:
     return one.settings.get("class_weight") == "balanced"
 
 
-def _better_recipe(every: list[Comparison]) -> str | None:
-    """The strongest recipe, unless it took part."""
-    recipe = next(name for name in ("best", "new_people") if name in catalog.choices("experiment"))
-    return None if _has_recipe(every, recipe) else recipe
+def _recipe_steps(comparison: Comparison, every: list[Comparison], line: CommandLine | None) -> list[Step]:
+    recipes = {name: _choices(name) for name in RECIPES if name in catalog.choices("experiment")}
+    left = list(takewhile(lambda name: not _took_part(recipes[name], every), recipes))
+    if not left:
+        return []
+    text = f"experiment={left[0]}, harnet's most accurate recipe for new people, was not tried."
+    text += "".join(f" experiment={name} is quicker." for name in left[1:])
+    scheme = {} if len(comparison.manifest.subjects) > 1 else {"cv": "blocked"}
+    if line:
+        return [Step(text, line.study(f"experiment={left[0]}", *as_words(scheme)))]
+    return [Step(text, compare_in_python(comparison.best, recipes[left[0]] | scheme))]
 
 
-def _has_recipe(every: list[Comparison], recipe: str) -> bool:
-    listed = yaml.safe_load(catalog.preset_text("experiment", recipe))["defaults"]
-    chosen = {
-        key.rpartition("/")[2]: value for one in listed if isinstance(one, dict) for key, value in one.items()
+def _choices(experiment: str) -> dict[str, str]:
+    listed = yaml.safe_load(catalog.preset_text("experiment", experiment))["defaults"]
+    return {
+        key.rpartition("/")[2]: name for one in listed if isinstance(one, dict) for key, name in one.items()
     }
-    methods = chosen["classifier"] if isinstance(chosen["classifier"], list) else [chosen["classifier"]]
-    return any(
-        one.method in methods
-        and (
-            one.reads_windows
-            or all(one.key[g] == chosen.get(g, one.key[g]) for g in ("features", "reduction"))
-        )
-        for comparison in every
-        for one in comparison.configurations
-    )
+
+
+def _took_part(recipe: dict[str, str], every: list[Comparison]) -> bool:
+    parts = (recipe["classifier"], recipe["features"], recipe["reduction"])
+    tried = (one for comparison in every for one in comparison.configurations)
+    return any((one.method, one.key["features"], one.key["reduction"]) == parts for one in tried)

@@ -126,6 +126,7 @@ def test_a_classifier_without_a_file_of_its_own():
     assert trained(commands[0]).classifier.priors == "empirical"
 
 
+@pytest.mark.slow
 def test_a_study_from_python_gives_python():
     dataset = harnet.load_data("demo", subjects=2, seconds=16)
     options = {

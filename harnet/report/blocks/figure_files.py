@@ -177,7 +177,7 @@ def _paint(pen: ImageDraw.ImageDraw, shape: Shape) -> None:
         if shape.fill:
             pen.polygon(points, fill)
         if shape.stroke and np.ptp(path, axis=0).max() < 0.02:
-            pen.circle(points[:2], width / 2, stroke)
+            pen.ellipse([place + side * width / 2 for side in (-1, 1) for place in points[:2]], stroke)
         elif shape.stroke:
             pen.line(points + points[:2] * bool(shape.fill), stroke, max(1, round(width)))
 

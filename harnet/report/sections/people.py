@@ -83,9 +83,7 @@ def mistakes(comparison: Comparison, counts: np.ndarray, hardest: list[int]) -> 
         rows.append(
             (comparison.manifest.subjects[subject], score, Entry("; ".join(listed) or ABSENT, prose=True))
         )
-    note = (
-        "Hardest first. True activity → the answer, with the share of that person's windows of the activity."
-    )
+    note = "Hardest first. True activity → the answer, with its share of their windows in the first repeat."
     title, header = (
         f"Each subject's confusions with {comparison.best.name}",
         ["Subject", "Accuracy %", "Commonest mistakes"],
