@@ -66,7 +66,7 @@ LIMBS = (
     (np.array([(10, 106), (13, 146), (14, 190), (19, 196)]), 13),
     (np.array([(0, 20), (0, 40)]), 9),
 )
-HEIGHT, HALF_WIDTH, LABEL_HEIGHT = 204, 52, 32
+HEIGHT, HALF_WIDTH, LINE = 204, 52, 9.5
 
 
 @dataclass(frozen=True)
@@ -104,14 +104,11 @@ def body(comparison: Comparison, margin: float, gains: list[Contribution]) -> Ch
     for one in gains:
         figures = (("alone {}%", one.alone, percent), ("adds {}", one.gain.mean, points))
         if one.name in lines:
-            lines[one.name].append(
-                ", ".join(text.format(say(value)) for text, value, say in figures if not np.isnan(value))
-            )
+            lines[one.name] += [text.format(say(value)) for text, value, say in figures if not np.isnan(value)]
 
     def draw(drawing: Drawing) -> None:
         if set(placed) - set(small.units):
             drawing.legend(["in the smallest sensor set", "left out"], [Look(ACCENT), Look(MUTED)])
-        drawing.widen(2 * (HALF_WIDTH + 106 if gains else 0))
         origin = np.array([(drawing.left + drawing.right) / 2, drawing.top])
         _draw_figure(drawing, origin)
         bottom = float(HEIGHT)
@@ -129,7 +126,7 @@ def body(comparison: Comparison, margin: float, gains: list[Contribution]) -> Ch
                     lines[unit],
                     unit in small.units,
                 )
-                y += LABEL_HEIGHT
+                y += LINE * len(lines[unit]) + 4
             bottom = max(bottom, y)
         drawing.top += bottom
 
@@ -171,4 +168,4 @@ def _draw_unit(
     room = drawing.room / 2 - HALF_WIDTH
     drawing.add(Text(x, y, fitted(lines[0], room, 8, True), 8, ACCENT if needed else SOFT, anchor, bold=True))
     for row, line in enumerate(lines[1:], 1):
-        drawing.add(Text(x, y + 9.5 * row, fitted(line, room), colour=SOFT, anchor=anchor))
+        drawing.add(Text(x, y + LINE * row, fitted(line, room), colour=SOFT, anchor=anchor))
