@@ -18,7 +18,7 @@ from harnet.reduction.reducer import Reduced
 
 LAUNCH_SECONDS, BYTES_A_SECOND = 7e-6, 800e9
 EPOCHS = 10
-STAGES = ("features", "pca", "nb", "gmm1", "knn", "svm", "dtw2", "ann")
+STAGES = ("features", "pca", "svm", "dtw2", "ann")
 HEADER = ("Stage", "Launches", "Host waits", "GB moved", "As float64", "Modelled, s")
 
 

@@ -6,7 +6,10 @@ import pytest
 import torch
 from lightning.pytorch import LightningModule
 
+import harnet
+from benchmarks import card
 from harnet.trainers import run_trainer
+from tests.problems import blobs
 
 SETTINGS = {"max_epochs": 3, "barebones": True}
 
@@ -70,3 +73,12 @@ def test_ctrl_c_stays_an_interrupt_and_works_again():
 
 def test_the_module_ends_on_its_device():
     assert fit(Signalled()).moves[-2:] == ["to the CPU", "to the device"]
+
+
+def test_a_classifier_that_a_trainer_left_on_the_cpu_follows_its_rows():
+    problems, x, _ = blobs()
+    classifier = harnet.make("classifier", "lda").fit(problems, harnet.Compute(kernels="torch"))
+    expected = classifier(x)
+    with card.pretended_card():
+        found = classifier(x.to(card.CARD)).cpu()
+    torch.testing.assert_close(found, expected, atol=1e-3, rtol=1e-3)

@@ -7,12 +7,12 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 import numpy as np
-import scipy.fft
 import torch
 from joblib import Parallel, delayed
 
 from benchmarks.job import Job
-from harnet.features.standard import NAMES, PEAKS, StandardFeatures, even_lags
+from benchmarks.peer_study import numpy_features
+from harnet.features.standard import NAMES, StandardFeatures
 from harnet.ops.dispatch import chosen
 
 if TYPE_CHECKING:
@@ -23,25 +23,6 @@ PEER_CHUNK = 64
 CPU_CHUNK, GPU_CHUNK = 32, 1024
 TSFEL_WINDOWS = 240
 MOMENTS = 5
-
-
-def numpy_features(x: np.ndarray, rate: float) -> np.ndarray:
-    """``[window, channel, time]`` to ``[window, channel, 26]``, in float32 and with few temporaries."""
-    length = x.shape[-1]
-    mean = x.mean(-1)
-    apart = x - mean[..., None]
-    squares = apart * apart
-    lagged = [
-        np.vecdot(apart[..., lag:], apart[..., : length - lag]) / (length - lag) for lag in even_lags(length)
-    ]
-    variance = lagged[0]
-    skewness = np.vecdot(squares, apart) / (length * variance * np.sqrt(variance))
-    kurtosis = np.vecdot(squares, squares) / (length * variance * variance)
-    magnitudes = np.abs(scipy.fft.rfft(x))
-    bins = np.argsort(magnitudes)[..., : -PEAKS - 1 : -1]
-    moments = np.stack([x.min(-1), x.max(-1), mean, skewness, kurtosis], -1)
-    parts = [moments, np.take_along_axis(magnitudes, bins, -1), bins * (rate / length), np.stack(lagged, -1)]
-    return np.concatenate(parts, -1, dtype=np.float32)
 
 
 def tsfel_features(x: np.ndarray, rate: float) -> np.ndarray:

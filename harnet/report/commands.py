@@ -20,7 +20,7 @@ from harnet import catalog
 from harnet.errors import HarnetError
 from harnet.report.scores.configuration import Configuration
 from harnet.study.results import Run
-from harnet.text import quoted
+from harnet.text import for_shell, quoted
 
 BARE = re.compile(r"(?!(?:null|true|false|inf|nan)$)[a-z_/][\w./-]*", re.ASCII | re.IGNORECASE)
 #: The top-level settings that decide what is trained.
@@ -170,19 +170,6 @@ def for_hydra(value: Any) -> str:
     if isinstance(value, str):
         return value if BARE.fullmatch(value) else quoted(value)
     return "null" if value is None else repr(value).lower()
-
-
-def for_shell(word: str) -> str:
-    """One word for bash or zsh, without a character that could end a line or steer a terminal."""
-    if not word.isprintable():
-        safe = (
-            c
-            if c.isprintable() and c not in "\\'"
-            else "".join(map("\\x{:02x}".format, c.encode("utf-8", "surrogateescape")))
-            for c in word
-        )
-        return f"$'{''.join(safe)}'"
-    return f'"{word}"' if "'" in word and not set(word) & set('"$`\\!') else shlex.quote(word)
 
 
 def train_in_python(one: Configuration) -> str:

@@ -104,7 +104,9 @@ def body(comparison: Comparison, margin: float, gains: list[Contribution]) -> Ch
     for one in gains:
         figures = (("alone {}%", one.alone, percent), ("adds {}", one.gain.mean, points))
         if one.name in lines:
-            lines[one.name] += [text.format(say(value)) for text, value, say in figures if not np.isnan(value)]
+            lines[one.name] += [
+                text.format(say(value)) for text, value, say in figures if not np.isnan(value)
+            ]
 
     def draw(drawing: Drawing) -> None:
         if set(placed) - set(small.units):
