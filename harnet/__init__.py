@@ -14,10 +14,13 @@ if TYPE_CHECKING:
     from harnet.api import compare, load_data, make, train, write_report
     from harnet.classifiers.base import Classifier
     from harnet.classifiers.dtw import warping_path
+    from harnet.classifiers.network import NetworkClassifier
     from harnet.compute import Compute
     from harnet.data.arrays import from_arrays, from_frame
     from harnet.data.dataset import Channel, Dataset
+    from harnet.data.survey import survey
     from harnet.data.windows import Windowing
+    from harnet.deploy.export import export
     from harnet.deploy.model import Model, load_model
     from harnet.errors import HarnetError
     from harnet.features.base import FeatureSet
@@ -28,10 +31,13 @@ _HOMES = {
     "api": ("compare", "load_data", "make", "train", "write_report"),
     "classifiers.base": ("Classifier",),
     "classifiers.dtw": ("warping_path",),
+    "classifiers.network": ("NetworkClassifier",),
     "compute": ("Compute",),
     "data.arrays": ("from_arrays", "from_frame"),
     "data.dataset": ("Channel", "Dataset"),
+    "data.survey": ("survey",),
     "data.windows": ("Windowing",),
+    "deploy.export": ("export",),
     "deploy.model": ("Model", "load_model"),
     "errors": ("HarnetError",),
     "features.base": ("FeatureSet",),
@@ -47,16 +53,19 @@ __all__ = [
     "FeatureSet",
     "HarnetError",
     "Model",
+    "NetworkClassifier",
     "Problems",
     "Results",
     "Windowing",
     "compare",
+    "export",
     "from_arrays",
     "from_frame",
     "load_data",
     "load_model",
     "load_results",
     "make",
+    "survey",
     "train",
     "warping_path",
     "write_report",
@@ -64,6 +73,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
+    if name == "sklearn":
+        return import_module("harnet.sklearn")
     for module, names in _HOMES.items():
         if name in names:
             return getattr(import_module(f"harnet.{module}"), name)

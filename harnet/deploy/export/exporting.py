@@ -1,0 +1,111 @@
+"""One export, from the model to its files and their agreement with Python."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from harnet.data.dataset import Notice
+from harnet.deploy.export import c_check
+from harnet.deploy.export.c_source import c_sources
+from harnet.deploy.export.check_data import generated, leading_part
+from harnet.deploy.model import Model
+from harnet.errors import HarnetError, check_choice
+from harnet.files import write_text
+
+FORMATS = ("c", "onnx")
+PREFIX = "harnet"
+#: Float32 may round a near tie the other way. Beyond that, something is wrong.
+LEAST_AGREEMENT = 0.999
+
+
+@dataclass(frozen=True)
+class Export:
+    """What ``export`` wrote, and how it did.
+
+    Args:
+        agreement: The share of the check windows that got Python's label; ``None`` without a C compiler.
+        windows: The number of check windows.
+        labels: The different labels that Python gave them.
+        generated: Whether the check windows were generated, for want of data.
+    """
+
+    files: tuple[Path, ...]
+    agreement: float | None
+    windows: int
+    labels: tuple[str, ...]
+    generated: bool
+    notices: tuple[Notice, ...]
+
+
+def export(
+    model: Model,
+    out: str | os.PathLike[str],
+    data: Any = None,
+    *,
+    format: str = "c",
+    prefix: str = PREFIX,
+    **table: Any,
+) -> Export:
+    """Write a model as C99, or a neural network as ONNX, and compare its labels with Python's.
+
+    Args:
+        data: Recordings for the check, in any form that ``Model.predict`` takes; by default, generated ones.
+        prefix: The start of the C files' and functions' names.
+        table: Settings of the table reader, when ``data`` is a path.
+    """
+    if not isinstance(model, Model):
+        raise HarnetError(f"export takes a model, not a {type(model).__name__}. harnet.load_model opens one.")
+    check_choice("format", format, FORMATS)
+    if format != "c" and prefix != PREFIX:
+        raise HarnetError(f"prefix names C functions, and format={format} has none. Leave it out.")
+    if data is None and table:
+        raise HarnetError(f"{', '.join(table)}: the table reader's settings apply only to a path.")
+    if model.segments or model.personal:
+        kind = (
+            "labels segments of any length (window=segments)" if model.segments else "was adapted to a wearer"
+        )
+        raise HarnetError(
+            f"This model {kind}, which cannot be exported. Train one on windows, with all the data."
+        )
+    sources = c_sources(model, prefix) if format == "c" else {}
+    folder = Path(out).expanduser()
+    dataset = generated(model) if data is None else leading_part(model.prepare(data, **table), model)
+    windows, notices = model.cut(dataset), list(dataset.notices)
+    expected = model.classify(windows)[0]
+    agreement: float | None
+    if format == "onnx":
+        from harnet.deploy.export.onnx import FILE_NAME, export_onnx
+
+        files: tuple[Path, ...] = (folder / FILE_NAME,)
+        agreement = export_onnx(model, files[0], windows.take(slice(None)))
+    else:
+        files = tuple(folder / name for name in sources)
+        for file in files:
+            notices += _keep_aside(file, sources[file.name])
+            write_text(file, sources[file.name])
+        agreement = c_check.agreement(folder, prefix, dataset, [model.labels[at] for at in expected])
+    if agreement is None:
+        notices.append(Notice("No C compiler was found, so the code is unchecked. Install one, or set CC."))
+    elif agreement < LEAST_AGREEMENT:
+        notices.append(
+            Notice(
+                f"{1 - agreement:.2%} of the check windows get another label than in Python, where rounding "
+                f"explains {1 - LEAST_AGREEMENT:.1%} at most. Check it on more recordings first."
+            )
+        )
+    labels = tuple(model.labels[at] for at in np.unique(expected))
+    return Export(files, agreement, len(windows), labels, data is None, tuple(notices))
+
+
+def _keep_aside(file: Path, text: str) -> list[Notice]:
+    """Move a different file of this name out of the way: it may hold the user's own edits."""
+    if not file.is_file() or file.read_bytes() == text.encode():
+        return []
+    names = (file.with_name(f"{file.name}.{number}.old") for number in range(1, 10**6))
+    kept = file.replace(next(name for name in names if not name.exists()))
+    return [Notice(f"{file} was there already, and is kept as {kept.name}.", "info")]
