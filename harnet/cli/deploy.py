@@ -103,7 +103,7 @@ def _adapt(config: dict[str, Any], out: Path) -> None:
         )
     old = _load(config)
     data, table = new_data(config)
-    with _notices_only():
+    with notices_only():
         model = old.adapt(old.prepare(data, **table).only(**config["only"]))
     print_notices(notice_console(), model.notices[len(old.notices) :])
     print_line(result_console(), model.description, "bold")
@@ -169,7 +169,7 @@ def new_data(config: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
 
 
 @contextmanager
-def _notices_only() -> Iterator[None]:
+def notices_only() -> Iterator[None]:
     """A command prints a model's notices, so they need not come as warnings too."""
     from harnet.deploy.pipeline import PredictionWarning
 
@@ -182,7 +182,7 @@ def predict_command(config: dict[str, Any], out: Path) -> None:
     """Label the data with a saved model and write the predictions to ``out``."""
     model, console = _load(config), result_console()
     data, table = new_data(config)
-    with _notices_only():
+    with notices_only():
         predictions = model.predict(
             data, **{key: config[key] for key in PREDICT_SETTINGS if key in config}, **table
         )

@@ -7,7 +7,7 @@ from typing import Any
 
 from harnet import catalog
 from harnet.cli.components import compute_of
-from harnet.cli.deploy import new_data
+from harnet.cli.deploy import new_data, notices_only
 from harnet.terminal import notice_console, print_line, print_notices, result_console
 from harnet.text import counted
 
@@ -22,7 +22,7 @@ def export_command(config: dict[str, Any], out: Path) -> None:
     model = load_model(str(config["model"]), compute)
     untouched = config["data"] == catalog.preset("data", "table") | {"path": None}
     data, table = (None, {}) if untouched else new_data(config)
-    with notice_console().status("Exporting and checking"):
+    with notice_console().status("Exporting and checking"), notices_only():
         done = export(model, out, data, format=config["format"], prefix=config["prefix"], **table)
     print_notices(notice_console(), done.notices)
     print_line(console, f"Saved in {out}: {', '.join(file.name for file in done.files)}")

@@ -17,7 +17,7 @@ from harnet.ops.signals.spectra import EMPTY
 from harnet.ops.signals.statistics import FLAT
 
 #: In the order in which they build on each other.
-LIBRARY = ("vectors.c", "signals.c", "statistics.c", "spectra.c", "pairs.c")
+LIBRARY = ("vectors.c", "signals.c", "statistics.c", "spectra.c", "pairs.c", "sensors.c")
 LIBRARY_PLACE = "/* LIBRARY */"
 #: The statements that load a signal, and each feature that follows: its place, expression and name.
 Step = tuple[tuple[str, ...], list[tuple[int, str, str]]]

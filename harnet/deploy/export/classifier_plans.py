@@ -101,7 +101,7 @@ def _machines(model: svm.MachineClassifier, inputs: Inputs) -> ClassifierPlan:
         for name in ("origin", "scale", "width", "vectors", "coefficients", "bias")
     )
     members = model.get_buffer("members")[0].cpu().numpy()
-    inputs, (kernel, degree) = inputs.rescale(origin[0], scale[0]), model.kernel_form()
+    inputs, (kernel, degree, constant) = inputs.rescale(origin[0], scale[0]), model.kernel_form()
     pairs = model.strategy == "ovo"
     if kernel == "linear":
         planes = np.stack([own @ vectors[rows] for own, rows in zip(coefficients, members, strict=True)], 1)
@@ -117,11 +117,14 @@ def _machines(model: svm.MachineClassifier, inputs: Inputs) -> ClassifierPlan:
         "bias": bias,
         "gamma": gamma,
         "degree": degree,
-        "constant": getattr(model, "constant", 0.0),
+        "last_input": constant**0.5,
         "normalised": kernel == "normalised_polynomial",
         "pairs": pairs,
     }
-    return ClassifierPlan(inputs, "svm.c", values, _scores(model) | {"decisions": ("float", len(bias))})
+    work = _scores(model) | {"decisions": ("float", len(bias))}
+    return ClassifierPlan(
+        inputs, "svm.c", values, work | {"lengthened": ("float", inputs.width + 1)} if constant else work
+    )
 
 
 def _neighbours(model: knn.KNearestNeighbours, inputs: Inputs) -> ClassifierPlan:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from harnet.data.dataset import Channel
 from harnet.deploy.export.c_text import real
-from harnet.features import accelerometer, rich, standard
+from harnet.features import accelerometer, invariant, rich, standard
 from harnet.features.sensors import Triad, channel_names, find_triads
 
 
@@ -124,14 +124,38 @@ def _free_of_orientation(triads: Sequence[Triad]) -> dict[str, str]:
     return loads
 
 
-def _rich(features: Any, channels: Sequence[Channel], rate: float, length: int) -> Recipes:
-    loads = {stem: _load("channel", index) for index, stem in enumerate(channel_names(channels))}
-    loads |= _free_of_orientation(find_triads(channels))
+def _signals_and_pairs(loads: dict[str, str], calls: dict[str, str]) -> Recipes:
     for stem, load in loads.items():
-        yield from _of_signal(stem, load, _summaries(length))
+        yield from _of_signal(stem, load, calls)
     for first, second in combinations(loads, 2):
         yield f"{first}.correlation.{second}", _of_pair(loads[first], loads[second], "correlation(s, 0)")
         yield f"{first}.lead.{second}", _of_pair(loads[first], loads[second], "lead(s)")
+
+
+def _rich(features: Any, channels: Sequence[Channel], rate: float, length: int) -> Recipes:
+    loads = {stem: _load("channel", index) for index, stem in enumerate(channel_names(channels))}
+    return _signals_and_pairs(loads | _free_of_orientation(find_triads(channels)), _summaries(length))
+
+
+def _invariant(features: Any, channels: Sequence[Channel], rate: float, length: int) -> Recipes:
+    triads, summaries = find_triads(channels), _summaries(length)
+    spreads = {
+        f"log_spread{percent}": f"log_spread(s, {_place(50, length)}, {_place(percent, length)})"
+        for percent in rich.PERCENTILES
+    }
+    yield from _signals_and_pairs(_free_of_orientation(triads), summaries | spreads)
+    powers = {name: call for name, call in summaries.items() if name.startswith(("log_variance", "log_band"))}
+    for sensor, upright in zip(*rich.upright(triads), strict=True):
+        load = _load("across", *sensor.channels, *upright.channels)
+        yield from _of_signal(f"{sensor.name}_across", load, powers)
+    level = "log_power(s, s->mean * s->mean)"
+    means = {"log_mean": level, "log_steadiness": f"{level} - log_power(s, s->variance)"}
+    for triad in triads:
+        yield from _of_signal(triad.name, _load("sensor", *triad.channels), means)
+    for name, size in (("cosine", 2), ("volume", 3)):
+        for some in combinations(triads, size):
+            read = ", ".join(str(channel) for triad in some for channel in triad.channels)
+            yield f".{name}.".join(triad.name for triad in some), Recipe((), f"{name}_of_means(s, {read})")
 
 
 #: By exact type, since a subclass may compute otherwise. Each gives at least the features of its set.
@@ -139,4 +163,5 @@ PLANS: dict[type, Callable[[Any, Sequence[Channel], float, int], Recipes]] = {
     standard.StandardFeatures: _standard,
     accelerometer.AccelerometerFeatures: _accelerometer,
     rich.RichFeatures: _rich,
+    invariant.InvariantFeatures: _invariant,
 }

@@ -1,3 +1,5 @@
+#define VECTOR {{ c.vectors.shape[1] }}
+
 {{ table("support_vectors", c.vectors) }}
 /* Each vector's terms follow those of the vector before it. */
 {{ table("term_counts", c.counts) }}
@@ -8,13 +10,13 @@
 static float kernel(const float *x, const float *vector)
 {
 {% if c.degree %}
-    float base = dot(x, vector, INPUTS){{ " + " ~ c.constant | real if c.constant }}, value = base;
+    float base = dot(x, vector, VECTOR), value = base;
     for (int power = 1; power < {{ c.degree }}; power++)
         value *= base;
     return value;
 {% else %}
     float squares = 0.0f;
-    for (long i = 0; i < INPUTS; i++)
+    for (long i = 0; i < VECTOR; i++)
         squares += (x[i] - vector[i]) * (x[i] - vector[i]);
     return expf(-{{ c.gamma | real }} * squares);
 {% endif %}
@@ -23,12 +25,18 @@ static float kernel(const float *x, const float *vector)
 /* Binary support vector machines, which share their vectors. */
 static int classify(State *s, float *x)
 {
+{% if c.last_input %}
+    /* The root of the kernel's constant, as one more input, adds it to every dot product. */
+    memcpy(s->lengthened, x, INPUTS * sizeof *x);
+    x = s->lengthened;
+    x[INPUTS] = {{ c.last_input | real }};
+{% endif %}
 {% if c.normalised %}
-    normalise(x, INPUTS);
+    normalise(x, VECTOR);
 {% endif %}
     memcpy(s->decisions, machine_biases, sizeof s->decisions);
     for (long vector = 0, term = 0; vector < {{ c.counts.size }}; vector++) {
-        float value = kernel(x, support_vectors + vector * INPUTS);
+        float value = kernel(x, support_vectors + vector * VECTOR);
         for (long end = term + term_counts[vector]; term < end; term++)
             s->decisions[term_machines[term]] += term_coefficients[term] * value;
     }

@@ -130,6 +130,13 @@ static float log_power(const State *s, float power)
     return logf(power + {{ RELATIVE_FLOOR | real }} * (s->variance + s->mean * s->mean) + {{ FLOOR | real }});
 }
 
+/* The same of the squared distance between two quantiles. */
+static float log_spread(State *s, long low, float low_fraction, long high, float high_fraction)
+{
+    float range = quantile_range(s, low, low_fraction, high, high_fraction);
+    return log_power(s, range * range);
+}
+
 /* The series v[t + 1] + sign * v[t], standardised: steps for a sign of -1, and levels for 1. */
 typedef struct {
     const float *v;

@@ -29,8 +29,9 @@ def test_the_runtime_gives_pythons_scores_for_any_batch(name, tmp_path):
     runtime = pytest.importorskip("onnxruntime")
     trained((name, {"filters": 4}), trainer={"max_epochs": 2}).save(tmp_path)
     model = harnet.load_model(tmp_path)
-    assert export_onnx(model, tmp_path / "out", X) == 1
-    file = tmp_path / "out" / "model.onnx"
+    done, file = harnet.export(model, tmp_path / "out", format="onnx"), tmp_path / "out" / "model.onnx"
+    assert done.files == (file,)
+    assert done.agreement >= 0.999
     session = runtime.InferenceSession(file)
     for windows in (X[:1], 3 * X[1:8]):
         label, scores = session.run(None, {"windows": windows})
@@ -56,5 +57,5 @@ def test_a_network_that_cannot_be_traced_is_refused(tmp_path):
 
 def test_other_classifiers_are_refused_by_name(tmp_path):
     with pytest.raises(HarnetError, match="classifier is MiniRocket"):
-        export_onnx(trained(("minirocket", {"features": 84})), tmp_path / "out", X)
+        harnet.export(trained(("minirocket", {"features": 84})), tmp_path / "out", format="onnx")
     assert not list(tmp_path.iterdir())
