@@ -81,6 +81,12 @@ class Compute:
             _check_triton(device)
         return device
 
+    def native(self, tensor: torch.Tensor) -> bool:
+        """Whether work on ``tensor`` goes to Numba kernels, for a user's own component that has some."""
+        from harnet.ops.dispatch import native
+
+        return native(self, tensor.device)
+
     def activate(self) -> None:
         """Set PyTorch's thread count, and keep TF32 off: its 10-bit products reorder neighbours."""
         import torch

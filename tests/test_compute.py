@@ -25,6 +25,11 @@ def two_cards(monkeypatch):
     compute._card_bytes.cache_clear()
 
 
+def test_a_users_component_can_ask_whether_numba_is_meant():
+    asked = [("auto", "cpu"), ("torch", "cpu"), ("auto", "meta")]
+    assert [Compute(kernels=kind).native(torch.ones(1, device=on)) for kind, on in asked] == [1, 0, 0]
+
+
 @pytest.mark.usefixtures("two_cards")
 def test_the_budget_comes_from_the_card_unless_one_is_given():
     assert Compute().torch_device().type == "cuda"

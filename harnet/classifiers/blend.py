@@ -64,11 +64,8 @@ class Blend(Classifier):
         seen = [[_seen(own, member.get("ignore")) for member in self.members] for own in names]
         self.keep(seen=torch.tensor(seen, device=problems.x.device))
         for at, part in enumerate(self._parts()):
-            own = (
-                problems
-                if (x := self._view(problems.x, at)) is problems.x
-                else replace(problems, x=x, feature_names=None)
-            )
+            x = self._view(problems.x, at)
+            own = problems if x is problems.x else replace(problems, x=x, feature_names=None)
             for _ in part.fit_steps(own, self.compute):
                 self.curves |= part.curves
                 yield
@@ -83,10 +80,8 @@ class Blend(Classifier):
         logs = []
         for at, part in enumerate(self._parts()):
             part.compute = self.compute
-            shares = part.confidence(part.mask_absent(part.score(self._view(x, at)))).nan_to_num(
-                0
-            )  # a cell without rows has none
-            logs.append(shares.float().clamp(min=LEAST_CONFIDENCE).log())
+            shares = part.confidence(part.mask_absent(part.score(self._view(x, at))))
+            logs.append(shares.float().nan_to_num(0).clamp(min=LEAST_CONFIDENCE).log())  # NaN without rows
         return torch.stack(logs).mean(0)
 
     def cell_bytes(self, n_train: int, n_test: int, n_features: int, n_classes: int) -> int:

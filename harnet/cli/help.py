@@ -11,10 +11,9 @@ Examples
   harnet                                      a small study on simulated data
   harnet inspect walks/                       what harnet makes of your files
   harnet data=walks/                          a study of them
-  harnet data=table data.path=walks.csv data.label=activity data.subject=user
+  harnet data=walks.csv data.label=activity data.subject=user data.rate=50
   harnet data=dsads classifier=[nb,svm,ann] sensors=unit_combinations
-  harnet data=dsads sensors.units=[RL,LL] classifier=svm classifier.svm.c=4
-  harnet classifier=knn classifier.knn.k=[1,3,7]       a grid of settings
+  harnet sensors.units=[ankle] classifier=knn classifier.knn.k=[1,3,7]
   harnet -m classifier=nb,gmm1 cv=rrss,kfold,loso      a sweep, one report
   harnet data=dsads experiment=best                    best on a new person
 
@@ -25,11 +24,9 @@ Commands (each has its own --help)
   predict   label a new recording with a saved model
   export    write a saved model as plain C
   doctor    versions, devices and checks of the kernels, for a bug report
-  list      list the choices of each group, or the settings of one
 
-Groups (`harnet list` has every choice)
+Groups (`harnet list` has every choice, and the settings of each)
   data=        a path, or demo, table (your own files), dsads, hapt, pooled, ...
-  window=      default, segments (one example for each labelled run)
   features=    standard, rich, extended, invariant, accelerometer, raw, ...
   reduction=   pca, none, variance, named, forward, ...
   classifier=  one, or a list: [nb,gmm1,knn,svm,ann,tinyhar,minirocket]
@@ -40,23 +37,20 @@ Groups (`harnet list` has every choice)
 Settings
   out=DIR                    the run folder; the same command resumes in it
   window.seconds=2  window.overlap=0.5  only.subjects=[a,b]  only.classes=[...]
+  window=segments            one example for each labelled run
   smooth=auto                also score after smoothing over time
   class_weight=balanced      make rare classes count as much as common ones
   robustness=true            also score with the sensors turned at random
   learning_curve=true        accuracy against the number of training people
-  explain=false              skip finding which sensors the best one needs
   trainer.max_epochs=20      Lightning's settings, for neural networks
-  cv.repeats=N  seed=0  margin=0.01  dry_run=true
-  compute.device=auto  compute.kernels=auto  compute.memory_gb=N
-  compute.threads=N
-  shard=0,1,2,3 shards=4     with -m: split one study among jobs
-  hydra/sweeper=optuna       with -m: search ranges for the best objective=
+  cv.repeats=N  seed=0  margin=0.01  explain=false  dry_run=true
+  compute.device=cpu  compute.kernels=torch  compute.memory_gb=N
 
 Options
-  -m, --multirun             sweep over values separated by commas
+  -m, --multirun             sweep over values separated by commas; it also
+                             takes shard=0,1 shards=2 and hydra/sweeper=optuna
   --config-dir DIR           also take choices from DIR/GROUP/NAME.yaml
-  --cfg job                  print all settings and stop
-  --version
+  --cfg job, --version       print all settings, or the version, and stop
 
 In zsh, quote lists: 'classifier=[nb,svm]'. HARNET_CACHE moves the cache."""
 
