@@ -11,6 +11,7 @@ import numpy as np
 
 from harnet.data.survey import words
 from harnet.data.survey.slots import HELD, Slot
+from harnet.text import listing
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,37 @@ class Roles:
         for role, find in steps:
             if role in wanted and role not in self.taken and (found := find()):
                 self.taken[role] = found
+        if "label" in self.taken:
+            self._settle_label()
+
+    def _settle_label(self) -> None:
+        """Give the label back the other words of its name, as in leg_press, or say that they may be such."""
+        at = self.taken["label"].at
+        label, subject = self.slots[at], self.taken.get("subject")
+        taken = {role.at for role in self.taken.values()}
+        for other in sorted({at - 1, at + 1} & set(range(len(self.slots))) - taken):
+            slot = self.slots[other]
+            pairs = _pairs(slot, label)
+            if (
+                slot.kind != "word"
+                or self.slots[max(at, other)].before[0] == "/"
+                or pairs == len(label.distinct)
+            ):
+                continue
+            shared = subject is not None and _pairs(slot, self.slots[subject.at]) >= 1.5 * len(slot.distinct)
+            if pairs == len(slot.distinct) and (shared or words.name_sensors(slot.distinct)):
+                self._join(min(at, other))
+                self._settle_label()
+                return
+            if other in self.free() and self._repeats(other) and not self.taken["label"].doubt:
+                self.taken["label"] = Role(
+                    at, f"the words beside them ({listing(slot.distinct, 4)}) are left out"
+                )
+
+    def _join(self, at: int) -> None:
+        """Make one slot of this and the next."""
+        self.slots[at : at + 2] = [self.slots[at].joined(self.slots[at + 1])]
+        self.taken = {name: Role(role.at - (role.at > at), role.doubt) for name, role in self.taken.items()}
 
     def free(self, *kinds: str) -> list[int]:
         """The slots that vary, and say something that those with a role do not."""
@@ -82,6 +114,9 @@ class Roles:
         shares = {at: words.activity_share(self.slots[at].distinct) for at in self.free("word")}
         if shares and max(shares.values()) >= 1 / 3:
             best = max(shares, key=lambda at: (shares[at] >= 0.5, len(self.slots[at].distinct)))
+            values = self.slots[best].distinct
+            if shares[best] > 0.5 and 2 * len(set(map(words.activities_in, values))) <= len(values) > 2:
+                return Role(best, "many name the same activity, so they may hold more than the label")
             return Role(best, "" if shares[best] > 0.5 else "not all of them read like activities")
         return next((Role(at) for _, at in self._keyed("label")), None)
 
@@ -96,8 +131,7 @@ class Roles:
             if rest and np.mean([count == len(self.slots[at].distinct) for count in rest.values()]) >= 0.8:
                 if self.slots[at].kind == "number":  # imu1 is a better name than 1
                     at -= 1
-                    self.slots[at : at + 2] = [self.slots[at].joined(self.slots[at + 1])]
-                    self.taken = {k: Role(r.at - (r.at > at), r.doubt) for k, r in self.taken.items()}
+                    self._join(at)
                 return Role(at, "their files are joined, as sensors that were worn at the same time")
         return None
 

@@ -7,13 +7,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from harnet.data.survey.words import activity_share
+from harnet.data.survey.words import activities_in, activity_share
 
 STAMP = re.compile(
     r"(?<!\d)(?:(?:19|20)\d\d([-_.]?)[01]\d\1[0-3]\d|[0-3]?\d([-_.])[0-3]?\d\2(?:19|20)\d\d)"
     r"(?:[T _-]\d\d[-_.:]?\d\d(?:[-_.:]?\d\d)?(?:\.\d+)?Z?)?(?!\d)|\d{9,}"
+    r"|(?<![\d.])\d+(?:\.\d+)?(?=[ _]?(?i:hz)(?![a-z]))"
 )
-#: Stands for each sign of a date or time, so that no cut falls inside one.
+#: Stands for each sign of a date, time or rate, so that no cut falls inside one.
 HELD = "\0"
 #: Each gives a left part, the text between, and a right part. Those of one row compete; earlier rows win.
 CUTS = (
@@ -112,7 +113,9 @@ def _cost(whole: Slot, left: Slot, right: Slot) -> int | None:
         return None  # walk_fast
     # Not everyone need have done everything, as long as some activity was done by several.
     repeated = any(
-        is_active and len(part) < len(forms) for is_active, part in zip(active, (first, second), strict=True)
+        is_active
+        and (len(part) < len(forms) or 2 * max(len(other), len(set(map(activities_in, part)))) <= len(forms))
+        for is_active, part, other in zip(active, (first, second), (second, first), strict=True)
     )
     return cost if cost <= len(forms) + 1 or repeated else None
 

@@ -45,9 +45,14 @@ def plain_words(text: str) -> list[str]:
     return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).lower())
 
 
+def activities_in(text: str) -> frozenset[str]:
+    """The words of a name that stand for activities."""
+    return ACTIVITIES.intersection(plain_words(text))
+
+
 def activity_share(values: Collection[str]) -> float:
     """The share of the values that name an activity."""
-    return sum(not ACTIVITIES.isdisjoint(plain_words(value)) for value in values) / len(values)
+    return sum(bool(activities_in(value)) for value in values) / len(values)
 
 
 def all_among(values: Collection[str], vocabulary: Collection[str]) -> bool:

@@ -48,6 +48,9 @@ LAYOUTS = [
         ("bench", "squat", "row"),
         tuple("ABC"),
     ),
+    ("{label}/{who}.csv", ("bench_press", "leg_press", "shoulder_press", "arm_curl"), NAMES),
+    ("{who}/{label}_{n}.csv", ("brush_teeth", "brush_hair", "drink_water", "drink_tea"), NAMES),
+    ("{label}_{n}.csv", ("leg_press", "shoulder_press", "arm_curl"), ()),
     ("{who}/{label}.csv", FOREIGN, NAMES),
     ("{label}/{who}_{n}.csv", FOREIGN, NAMES),
     ("{who}/{label} (it's [new]).csv", PLAIN, NAMES),
@@ -111,6 +114,33 @@ def test_what_no_word_explains_is_called_a_guess(tmp_path):
     assert not warnings_of(survey(tmp_path / "plain"))
     assert warnings_of(survey(tmp_path / "foreign")).count("That is a guess") == 2
     assert "pattern" not in survey(tmp_path / "foreign", guess=False).settings
+
+
+def test_a_rate_or_a_remark_in_a_name_is_neither_label_nor_person(tmp_path):
+    remarks = dict(zip("ABC", ("heavy", "medium2-rpe8", "light"), strict=True))
+    for k, (who, label, sensor) in enumerate(
+        product("ABC", PLAIN, ("Accelerometer_12.500", "Gyroscope_25.000"))
+    ):
+        write(tmp_path / f"{who}-{label}-{remarks[who]}_Board_{sensor}Hz.csv", 0, k, "time,x,y,z")
+    dataset = survey(tmp_path).load()
+    assert sorted(read(dataset).values()) == sorted(product(PLAIN, "ABC"))
+    assert len(dataset.channels) == 6
+
+
+@pytest.mark.parametrize(
+    ("files", "doubt"),
+    [
+        (("walk_ann", "walk_bob", "cy_walk", "sit_ann", "sit_bob", "cy_sit"), "many name the same activity"),
+        (
+            [f"user{n}_{label}_{place}" for n, label, place in product("12", PLAIN, ("indoors", "outdoors"))],
+            "the words beside them (indoors, outdoors) are left out",
+        ),
+    ],
+)
+def test_labels_that_may_hold_too_much_or_too_little_are_called_a_guess(tmp_path, files, doubt):
+    for k, name in enumerate(files):
+        write(tmp_path / f"{name}.csv", 0, k)
+    assert doubt in warnings_of(survey(tmp_path))
 
 
 def test_a_lone_number_is_a_trial_and_the_other_reading_is_offered(tmp_path):

@@ -56,6 +56,22 @@ def test_the_odd_file_with_other_channels_gives_way(tmp_path):
     assert "a.csv: gyro_x, gyro_y, gyro_z left out" in said(dataset, "warning")
 
 
+def test_two_kinds_of_device_keep_the_channels_that_they_share(tmp_path):
+    for name, count in (("a", 200), ("b", 150)):
+        write(tmp_path / f"{name}1.csv", "t,ax,ay,az,gx,gy,gz", timed(count, width=6))
+        write(tmp_path / f"{name}2.csv", "t,ax,ay,az,mx,my,mz", timed(count - 10, width=6))
+    dataset = read_table(tmp_path)
+    assert (lengths(dataset), names(dataset)) == ([200, 190, 150, 140], ["acc_x", "acc_y", "acc_z"])
+    assert "a2.csv, b2.csv: mag_x, mag_y, mag_z left out" in said(dataset, "warning")
+
+
+def test_sites_that_may_have_been_recorded_in_turn_draw_the_setting_that_parts_them(tmp_path):
+    write(tmp_path / "walk_hand.csv", "t,x,y,z", timed(300))
+    write(tmp_path / "walk_pocket.csv", "t,x,y,z", timed(200))
+    assert "data.sensor=none" in said(read_table(tmp_path), "warning")
+    assert lengths(read_table(tmp_path, sensor="none")) == [300, 200]
+
+
 def test_sensor_files_that_cannot_be_paired_are_refused_with_a_pattern_that_works(tmp_path):
     for trial in "12":
         write(tmp_path / f"{trial}_left.csv", "t,ax,ay,az", timed())

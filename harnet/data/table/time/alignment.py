@@ -142,4 +142,7 @@ def _check_overlap(
     )
     findings.note(f"Sensors were aligned over the time they share: {some(sorted(kinds))}.")
     if lost > 0.05:
-        findings.warn("over 5% of the time is dropped, because not every sensor covers it.", name)
+        # Clocks that each start at zero match whether or not the sensors were worn together.
+        unsure = all(stream.epoch is None for stream in streams) and len({s.file for s in streams}) > 1
+        message = "over 5% of the time is dropped, because not every sensor covers it."
+        findings.warn(f"{message} {_apart(streams)}" if unsure else message, name)

@@ -62,12 +62,18 @@ def _share_epoch(group: Group) -> None:
 
 
 def _with_common_channels(groups: list[Group], findings: Findings) -> tuple[list[Group], list[Channel]]:
-    """The channels that most recordings have. The odd one that lacks some is skipped."""
+    """The channels that most recordings have. The odd one that lacks some is skipped.
+
+    Where that would cost half of them, as with two makes of phone, the channels that all have are kept.
+    """
     channel_sets = [frozenset(channel for stream in group for channel in stream.channels) for group in groups]
     counts = Counter(channel_sets)
     usual = max(counts, key=lambda channels: (counts[channels], len(channels)))
     odd = [(group, own) for group, own in zip(groups, channel_sets, strict=True) if not own >= usual]
-    if len(odd) > 1 and 2 * len(odd) >= len(groups):
+    many = len(odd) > 1 and 2 * len(odd) >= len(groups)
+    if many and len(shared := usual.intersection(*channel_sets)) >= 3:
+        usual = shared
+    elif many:
         raise HarnetError(
             f"{title(odd[0][0])} lacks {_named(usual - odd[0][1])}, which "
             f"{title(groups[channel_sets.index(usual)])} has. Choose files with data.files or shared columns "
@@ -85,7 +91,10 @@ def _with_common_channels(groups: list[Group], findings: Findings) -> tuple[list
             )
             continue
         if own > usual:
-            findings.warn(f"{_named(own - usual)} left out, because most recordings lack them.", title(group))
+            findings.warn(
+                f"{_named(own - usual)} left out, because half the recordings or more lack them.",
+                title(group),
+            )
         kept.append([stream for stream in group if usual & set(stream.channels)])
     return kept, sorted(usual, key=canonical_order)
 
