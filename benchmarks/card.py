@@ -28,8 +28,10 @@ from harnet.ops.checks import operations
 CARD, HOST = torch.device("cuda"), torch.device("cpu")
 FREE = ("empty", "empty_like", "empty_strided", "new_empty", "_unsafe_view", "lift_fresh", "scalar_tensor")
 #: The host needs their result, or its size, before it can go on.
-WAITS = ("_local_scalar_dense", "nonzero", "masked_select", "_unique2", "unique_consecutive", "equal")
-WAITS += ("repeat_interleave", "bincount", "_linalg_check_errors", "_linalg_eigh", "_linalg_svd")
+WAITS = (
+    *("_local_scalar_dense", "nonzero", "masked_select", "_unique2", "unique_consecutive", "equal"),
+    *("repeat_interleave", "bincount", "_linalg_check_errors", "_linalg_eigh", "_linalg_svd"),
+)
 #: They touch no more of their first argument than their other tensors hold.
 SPARSE = ("gather", "index", "index_select", "scatter_", "scatter_add_", "index_put_", "index_add_")
 #: They do not read their tensor argument.
@@ -109,7 +111,7 @@ class _Placement(TorchFunctionMode):
         if name == "to" and args[1:] and isinstance(args[1], str | torch.device | Tensor):
             like, rest = args[1], args[2:]
             if isinstance(like, Tensor):
-                like, rest = CARD if _on_card(like) else HOST, (like.dtype, *rest)
+                rest, like = (like.dtype, *rest), CARD if _on_card(like) else HOST
             target, args = like, (args[0], HOST, *rest)
         if kwargs.get("device") is not None:
             kwargs["device"] = HOST

@@ -18,7 +18,7 @@ from lightning.pytorch.utilities.exceptions import SIGTERMException
 
 def make_trainer(device: torch.device, settings: dict[str, Any]) -> Trainer:
     """``Trainer(**settings)`` for one device."""
-    own = {
+    own: dict[str, Any] = {
         "accelerator": device.type,
         "devices": [device.index or 0] if device.type == "cuda" else 1,
         "callbacks": [*(settings.get("callbacks") or ()), _KeepSigtermHandler()],

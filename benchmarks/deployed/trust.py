@@ -99,7 +99,7 @@ def order_outcomes(model: Model, signal: np.ndarray) -> Iterator[str]:
 
 
 def measure(name: str, people: Iterator[tuple[Model, Dataset]]) -> None:
-    tables: dict[object, list[pl.DataFrame]] = defaultdict(list)
+    tables: dict[int | str, list[pl.DataFrame]] = defaultdict(list)
     counts: dict[str, list[bool]] = defaultdict(list)
     orders: list[str] = []
     for turn, (model, given) in enumerate(people):

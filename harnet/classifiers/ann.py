@@ -224,9 +224,8 @@ class NeuralNetwork(Classifier):
             if not len(going):
                 return []
             if len(going) < len(cells):
-                cells, best, mark, stale, guessing, counts, validated = (
-                    state[going] for state in (cells, best, mark, stale, guessing, counts, validated)
-                )
+                cells, best, mark, stale = cells[going], best[going], mark[going], stale[going]
+                guessing, counts, validated = guessing[going], counts[going], validated[going]
                 optimiser.retain(going.tolist())
                 index = index.new_tensor(cells)
                 held = held.take(index.new_tensor(going)) if self.validation else held

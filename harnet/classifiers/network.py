@@ -126,7 +126,9 @@ class Network(Classifier):
 
         x, y = problems.x[cell].unflatten(1, (problems.sequence_channels, -1)), problems.y[cell]
         seed, rows = problems.seeds[cell], problems.weight[cell].nonzero()[:, 0].cpu()
-        network = Standardised(self.build(*x.shape[1:], problems.n_classes), *channel_scaling(x, rows))
+        network = Standardised(
+            self.build(x.shape[1], x.shape[2], problems.n_classes), *channel_scaling(x, rows)
+        )
         with torch.no_grad():  # gives lazy layers their shapes
             network.to(x.device).eval()(x[:1])
         labels = y[rows].cpu().numpy()

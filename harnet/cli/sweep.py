@@ -183,7 +183,7 @@ def _check_and_announce(jobs: Sequence[Job], root: Path) -> Plan:
     """Plan every job, so that the sweep's size and any mistake show before the first one starts."""
     if jobs[0].label and (root / MANIFEST).exists():
         raise HarnetError(f"{root} holds a different study, a single run. Give a new folder with out=.")
-    source, dataset, sizes, cells = None, None, [], 0
+    source, dataset, sizes, cells = "", None, [], 0
     for job in jobs:
         previous, source = source, json.dumps([job.config["data"], job.config["only"]], default=str)
         try:

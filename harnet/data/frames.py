@@ -96,5 +96,5 @@ def _from_pandas(frame: Any) -> pl.DataFrame:
                 column.to_numpy(float, na_value=np.nan) if column.hasnans else column.to_numpy()
             )
         else:
-            columns[name] = as_series(np.where(column.isna(), None, column.to_numpy(object)))
+            columns[name] = as_series(np.where(column.isna(), np.array(None), column.to_numpy(object)))
     return pl.DataFrame(columns)

@@ -58,7 +58,7 @@ def _overlaps(windows: list[np.ndarray]) -> Iterator[tuple[int, int, int]]:
     def probes(samples: np.ndarray) -> np.ndarray:
         """``[..., time, channel]`` to a hash of each ``PROBE`` samples in a row."""
         bits, places = samples.astype(np.float32).view(np.uint32), samples.shape[-2] - PROBE + 1
-        return sum((bits[..., lag : lag + places, :] @ weights[lag] for lag in range(PROBE)), np.uint64(0))
+        return np.asarray(sum(bits[..., lag : lag + places, :] @ weights[lag] for lag in range(PROBE)))
 
     beginnings = probes(np.stack([window[:PROBE] for window in windows]))[:, 0]
     known, batch = np.unique(beginnings), max(1, 2**20 // windows[0].size)

@@ -155,7 +155,7 @@ class Labelling:
         names, true = as_model_spells(self.classes, labels), None
         scores = confusion = None
         doubts = [*self.source.match.notices, *self._doubts()]
-        notices = [*model.warnings, *self.read, *doubts, *self._notes(unworn.any(), found)]
+        notices = [*model.warnings, *self.read, *doubts, *self._notes(bool(unworn.any()), found)]
         if (found.truth >= 0).any():
             plain = np.where(unworn, answers.label, found.label) if self.smoothing.smooths else None
             scores, confusion, said = score_answers(answers, plain, found.truth, names, labels)

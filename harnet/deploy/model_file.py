@@ -105,7 +105,7 @@ def encode(value: Any) -> Any:
             "cannot hold it without pickle. It can take part in studies, and harnet.train gives a model of "
             "it that predicts in memory. To save one, choose what 'harnet list' shows."
         )
-    return {COMPONENT: type(value).__name__, "settings": encode(value.settings())}
+    return {COMPONENT: type(value).__name__, "settings": encode(value.settings())}  # type: ignore[attr-defined]
 
 
 def _decode(value: Any) -> Any:

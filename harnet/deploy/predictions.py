@@ -76,6 +76,7 @@ class Predictions:
 
         root, written = Path(folder).expanduser(), []
         again = (root / "predictions.csv").exists()
+        tables: dict[str, pl.DataFrame | None]
         tables = {"predictions": self.windows, "bouts": self.bouts, "totals": self.totals}
         tables |= {"daily_totals": self.daily_totals, "scores": self.scores, "confusion": self.confusion}
         for name, table in tables.items():

@@ -17,7 +17,8 @@ def share_bar(title: str, shown: bool) -> Iterator[Callable[[float], None]]:
     """A bar on a terminal or in a notebook, or else a line now and then. Work of one part shows none."""
     from rich.progress import Progress
 
-    console, bars, logged = notice_console(quiet=not shown), [], -float("inf")
+    console, logged = notice_console(quiet=not shown), -float("inf")
+    bars: list[Progress] = []
 
     def update(done: float) -> None:
         nonlocal logged

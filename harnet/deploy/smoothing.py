@@ -29,13 +29,13 @@ class Smoothing:
     """
 
     def __init__(self, model: Pipeline, smooth: int | str | None, lag: float | None = None) -> None:
-        self._model, self.notices = model, []
+        self._model = model
+        self.notices: list[Notice] = []
         self.smoother = model.smoother if smooth == AUTO else None
-        self._votes = 1 if smooth in (AUTO, None) else smooth
-        check_number(
-            "smooth (auto or a number of windows)", self._votes, at_least=1, at_most=10**6, whole=True
-        )
-        assert not isinstance(self._votes, str | None)
+        votes = 1 if smooth in (AUTO, None) else smooth
+        check_number("smooth (auto or a number of windows)", votes, at_least=1, at_most=10**6, whole=True)
+        assert not isinstance(votes, str | None)
+        self._votes: int = votes
         self.before, self.after = self._votes // 2, (self._votes - 1) // 2
         if model.segments and (smooth == AUTO or self._votes > 1):
             raise HarnetError("A model of window=segments labels each segment on its own. Leave smooth out.")
@@ -85,7 +85,9 @@ class Smoothing:
         """The likeliest class by the Markov model, where the window itself is not ``unknown``."""
         rows, best, unknown = np.arange(len(label)), posterior.argmax(1), label == shares.shape[1] - 1
         calibration: Calibration | None = None if self._model.personal else self._model.smoothed_calibration
-        probability = calibration and np.where(unknown, np.nan, calibration(posterior, best)[rows, best])
+        probability = None
+        if calibration:
+            probability = np.where(unknown, np.nan, calibration(posterior, best)[rows, best])
         confidence = np.where(unknown, shares[:, -1], posterior[rows, best])
         return Answers(np.where(unknown, label, best), confidence, probability)
 
@@ -97,17 +99,13 @@ class Running:
         self._smoothing = smoothing
         self._follower = smoothing.smoother and smoothing.smoother.follow(smoothing.after)
         none = np.empty(0, np.int64)
-        self.held = [none, np.empty((0, width), np.float32), none, none]
+        self.held: list[np.ndarray] = [none, np.empty((0, width), np.float32), none, none]
         self._answered = 0
 
-    def push(
-        self, label: np.ndarray, shares: np.ndarray, stretch: np.ndarray, start: np.ndarray, last: bool
-    ) -> tuple[np.ndarray, Answers]:
-        """The starts and the answers of the windows that are now final."""
-        smoothing, new = self._smoothing, shares[:, :-1]
-        label, shares, stretch, start = map(
-            np.concatenate, zip(self.held, (label, shares, stretch, start), strict=True)
-        )
+    def push(self, found: list[np.ndarray], last: bool) -> tuple[np.ndarray, Answers]:
+        """From new windows' labels, shares, stretches and starts to the starts and answers now final."""
+        smoothing, new = self._smoothing, found[1][:, :-1]
+        label, shares, stretch, start = (np.concatenate(pair) for pair in zip(self.held, found, strict=True))
         final = slice(self._answered, max(self._answered, len(label) - smoothing.after * (not last)))
         if self._follower:
             posteriors = [self._follower.push(new), *([self._follower.close()] if last else [])]

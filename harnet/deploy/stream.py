@@ -64,7 +64,7 @@ class Stream:
         self.notices: list[Notice] = [*model.warnings, *smoothing.notices]
         self.lag = smoothing.after * model.step / model.rate
         self._tell(rate_notices(model, rate))
-        self._nothing = self._table(*self._running.push(*self._running.held, last=False))
+        self._nothing = self._table(*self._running.push(self._running.held, last=False))
 
     def push(self, samples: Any) -> pl.DataFrame:
         """Take ``[time, channel]``, a table with names, or one sample; return the windows now final."""
@@ -111,7 +111,7 @@ class Stream:
                 found = [*model.classify(windows, self._false_alarms), stretch, start]
         if not (last or len(found[0])):
             return self._nothing.clone()
-        return self._table(*self._running.push(*found, last=last))
+        return self._table(*self._running.push(found, last=last))
 
     def _settle(self, last: bool) -> bool:
         """Whether the order and the units of all waiting samples are known, after trying to tell them."""

@@ -38,7 +38,8 @@ class Wear:
         sensors = sensors or [
             s for s in sensors_of(model.channels, model.profile) if s.modality == "linear_acc"
         ]
-        self._columns, limits = [], []
+        self._columns: list[int] = []
+        limits: list[float] = []
         for sensor in sensors:
             stated = model.channels[sensor.columns[0]].physical_unit
             if (

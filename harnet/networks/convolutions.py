@@ -31,7 +31,7 @@ class ChannelConvolutions(nn.Module):
                 nn.init.kaiming_normal_(layer.weight, nonlinearity="relu")
             self.layers.append(nn.ReLU(inplace=True))
         # With the filters innermost, the result needs no copy.
-        self.layers.to(memory_format=torch.channels_last)
+        self.layers.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
 
     def forward(self, x: Tensor) -> Tensor:
         """``[batch, channel, time]`` to ``[batch, step, channel, filter]``."""

@@ -89,7 +89,7 @@ class CommandLine:
         own, preset = dict(self.config["classifier"][one.method]), self._preset("classifier", one.method)
         grid = own.pop("grid", None) or {}
         for key in [*grid, *(key for key, value in own.items() if isinstance(value, list))]:
-            tried = grid.get(key, own.get(key))
+            tried = grid[key] if key in grid else own[key]
             own[key] = one.stored_settings[key] if one.stored_settings.get(key, ...) in tried else tried
         if preset and preset.get("grid"):
             own["grid"] = None
@@ -212,7 +212,7 @@ def _choice(group: str, name: str, stored: Settings, defaults: Settings) -> str:
     own = {key: value for key, value in stored.items() if key not in ("type", "name")}
     for key, value in own.items():  # a stored part is described, and cannot be built again from that
         if kinds := list(_targets(value, "type")):
-            names = preset.get(key) if isinstance(preset.get(key), list) else []
+            names = preset[key] if isinstance(preset.get(key), list) else []
             usual = [
                 _built_in("classifier", n)[catalog.TARGET].rpartition(".")[2]
                 for n in names

@@ -38,7 +38,7 @@ def advise_window(dataset: Dataset) -> Advice:
     shortest = min(typical, key=typical.__getitem__, default=None)
     usable = [seconds for seconds in SECONDS if seconds * dataset.rate >= FEWEST_SAMPLES]
     fitting = [seconds for seconds in usable if shortest is not None and 1.5 * seconds <= typical[shortest]]
-    if not fitting or fitting[0] == SECONDS[0]:
+    if shortest is None or not fitting or fitting[0] == SECONDS[0]:
         return {}, []
     message = (
         f"Bouts of '{dataset.classes[shortest]}' last about {typical[shortest]:.2g} s, so the window is "

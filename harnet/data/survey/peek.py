@@ -83,7 +83,7 @@ def signal_files(sources: Sequence[Source], selection: Selection) -> dict[Source
     for source in sources:
         path = PurePosixPath(source.name)
         forms[len(path.parts), re.sub(r"\d+", "#", path.name)].append(source)
-    ranks = {}
+    ranks: dict[Source, int | None] = {}
     for alike in forms.values():
         for source in alike[:TRIES] if len(seen) < 4 * MOST_OPENED else ():
             if source not in seen and not any(seen[other].rank for other in alike if other in seen):

@@ -46,8 +46,10 @@ class Blocks:
 
     def scaled(self, factors: np.ndarray) -> Blocks:
         """With each channel multiplied by a positive factor."""
-        sized = (values * factors for values in (self.mean, self.spread, self.low, self.high))
-        return Blocks(*sized, self.at_low, self.at_high)
+        mean, spread, low, high = (
+            values * factors for values in (self.mean, self.spread, self.low, self.high)
+        )
+        return Blocks(mean, spread, low, high, self.at_low, self.at_high)
 
     @classmethod
     def join(cls, parts: Sequence[Blocks]) -> Blocks:

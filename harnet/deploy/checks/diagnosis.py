@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 
+import numpy as np
+
 from harnet.data.dataset import Channel, Notice
 from harnet.deploy.checks.blocks import Blocks
 from harnet.deploy.checks.faults import clipped_channels, dead_channels
@@ -37,10 +39,10 @@ class Examiner:
     def __call__(self, blocks: Blocks) -> list[Finding]:
         profile, channels = self.profile, self.channels
         # Zeros are a sleeping device, which is a gap.
-        blocks = blocks[blocks.spread.any(1) | blocks.mean.any(1)]
+        blocks = blocks[np.flatnonzero(blocks.spread.any(1) | blocks.mean.any(1))]
         if len(blocks) >= FEWEST_BLOCKS and not blocks.spread.any() and profile.spread.any(1).all():
             return [Finding("dead", "every channel", "no change at all. Check the sensor and its export.")]
-        blocks = blocks[blocks.spread.any(1)]
+        blocks = blocks[np.flatnonzero(blocks.spread.any(1))]
         if len(blocks) < FEWEST_BLOCKS:
             return []
         dead = list(dead_channels(blocks, profile, self.sensors, channels))

@@ -57,10 +57,10 @@ def scale_of(sensor: Sensor, sensors: Sequence[Sensor], blocks: Blocks, profile:
         limit = GRAVITY_LIMIT * most / least if quantity(sensor.modality) == "acc" else FIELD_LIMIT
         limit = max(limit, LIKE_LIMIT) if len(trained) == 1 else limit
         return Scale(seen / usual, not least / limit < seen < most * limit)
-    trained, seen = sensor.size(profile.spread), sensor.size(blocks.spread)
-    if not seen.any() or not trained.any():
+    trained, moves = sensor.size(profile.spread), sensor.size(blocks.spread)
+    if not moves.any() or not trained.any():
         return Scale(1.0, False)
-    faint, lively = np.quantile(seen[seen > 0], [0.1, 0.9])
+    faint, lively = np.quantile(moves[moves > 0], [0.1, 0.9])
     faintest, usually_lively, liveliest = np.quantile(trained[trained > 0], [0.01, 0.9, 1])
     beyond = lively > RANGE_LIMIT * liveliest
     witness = _witness(sensor, sensors)

@@ -57,6 +57,7 @@ class Inputs:
     def rescale(self, centre: np.ndarray | float, factor: np.ndarray | float) -> Inputs:
         """Followed by ``(x - centre) * factor``."""
         if self.projects:
+            assert self.bias is not None
             return replace(self, weights=self.weights * factor, bias=(self.bias - centre) * factor)._pruned()
         return replace(
             self, offset=self.offset + centre / self.weights, weights=self.weights * factor
@@ -87,7 +88,7 @@ class Inputs:
         """Without the features whose weight is 0."""
         assert self.offset is not None
         if self.projects:
-            used = self.weights.any(1)
+            used = np.asarray(self.weights.any(1))
             used[0] |= not used.any()  # C has no empty arrays
             return replace(
                 self, columns=self.columns[used], offset=self.offset[used], weights=self.weights[used]

@@ -48,7 +48,9 @@ class Columns:
             raise HarnetError(f"channels must list a name for each column, not {channels!r}.")
         self._model, self._units, self._notices = model, physical_units, []
         known = {channel.name: channel for channel in model.channels} | model.known_headers
-        self._offered = channels and [channel_named(c, known) if isinstance(c, str) else c for c in channels]
+        self._offered: Sequence[Channel] = [
+            channel_named(c, known) if isinstance(c, str) else c for c in channels or ()
+        ]
         self.names: list[str] = []
         if frame is not None and not goes_by_position(model, frame):
             given = {c.name: c for c in channels or () if isinstance(c, Channel)}

@@ -194,7 +194,8 @@ def _corrected(model: Pipeline, dataset: Dataset, match: Match, corrections: Seq
 
 def settle_units(model: Pipeline, dataset: Dataset, match: Match) -> Match:
     """Convert channels whose unit the data states and training did not, to the unit that training had."""
-    factors, found = match.factors.copy(), {}
+    factors = match.factors.copy()
+    found: dict[str, list[str]] = {}
     for sensor in sensors_of(model.channels, model.profile):
         columns, kind = list(sensor.columns), quantity(sensor.modality)
         sources = [conversion(sensor.modality, unit_named(match.offered[c].physical_unit)) for c in columns]

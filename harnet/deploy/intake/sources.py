@@ -141,7 +141,7 @@ def _in_parts(dataset: Dataset) -> Iterator[Part]:
     """Views of the recordings, so that no step copies all of a long one."""
     size = max(1, PART_VALUES // len(dataset.channels))
     total, done, held, continues = sum(len(r.signal) for r in dataset.recordings), 0, 0, False
-    pieces = []
+    pieces: list[Recording] = []
     for recording in dataset.recordings:
         for first in range(0, len(recording.signal), size):
             if held >= size:

@@ -16,6 +16,7 @@ import torch
 import triton
 import triton.language as tl
 from torch import Tensor
+from triton.language import tensor
 
 from harnet.ops.backprop.network import ACTIVATIONS, DESCEND, DIFFERENTIATE, MEASURE, TASK_ROWS, Network, Pass
 from harnet.ops.dispatch import OutOfReachError
@@ -33,7 +34,10 @@ MEASURING, DESCENDING = tl.constexpr(MEASURE), tl.constexpr(DESCEND)
 
 
 @triton.jit
-def _product(left, left_step, left_real, right, right_step, right_real, inner, total):
+def _product(
+    left: tensor, left_step: tensor, left_real: tensor, right: tensor, right_step: tensor, right_real: tensor,
+    inner: tensor, total: tensor,
+) -> tensor:  # fmt: skip
     """Add the tile ``left @ right``. Both point to their first entries, and step along the inner axis."""
     for start in range(0, inner, DEPTH):
         along = start + tl.arange(0, DEPTH)
@@ -48,14 +52,14 @@ def _product(left, left_step, left_real, right, right_step, right_real, inner, t
 
 
 @triton.jit
-def _layer(table, layer):
+def _layer(table: tensor, layer: tensor) -> tuple:
     """The units below and above a layer of weights, and where its inputs and its weights begin."""
     entry = table + 3 * layer
     return tl.load(entry), tl.load(entry + 3), tl.load(entry + 1), tl.load(entry + 2)
 
 
 @triton.jit
-def _activate(sums, activation):
+def _activate(sums: tensor, activation: tensor) -> tensor:
     squashed = tl.sigmoid(tl.where(activation == TANH, 2 * sums, sums))
     return tl.where(
         activation == RELU, tl.maximum(sums, 0.0), tl.where(activation == TANH, 2 * squashed - 1, squashed)
@@ -63,13 +67,16 @@ def _activate(sums, activation):
 
 
 @triton.jit
-def _slope(values, activation):
+def _slope(values: tensor, activation: tensor) -> tensor:
     smooth = tl.where(activation == TANH, values + 1, values) * (1 - values)
     return tl.where(activation == RELU, (values > 0).to(tl.float32), smooth)
 
 
 @triton.jit
-def _forward(values, weights, table, layers, stride, real, activation):
+def _forward(
+    values: tensor, weights: tensor, table: tensor, layers: tensor, stride: tensor, real: tensor,
+    activation: tensor,
+) -> None:  # fmt: skip
     """Fill every layer's values from the inputs'. The last layer's are left as sums."""
     lanes = tl.arange(0, TILE)
     for layer in range(layers):
@@ -84,7 +91,9 @@ def _forward(values, weights, table, layers, stride, real, activation):
 
 
 @triton.jit
-def _errors(sums, deltas, classes, labels, emphasis, softmax):
+def _errors(
+    sums: tensor, deltas: tensor, classes: tensor, labels: tensor, emphasis: tensor, softmax: tensor
+) -> tensor:
     """Each row's error. Its derivatives by the ``sums`` go to ``deltas``; both point to each row's first."""
     lanes, errors = tl.arange(0, TILE), tl.zeros([TILE], tl.float32)
     peak, mass = tl.full([TILE], float("-inf"), tl.float32), tl.zeros([TILE], tl.float32)
@@ -110,7 +119,10 @@ def _errors(sums, deltas, classes, labels, emphasis, softmax):
 
 
 @triton.jit
-def _backward(values, deltas, weights, gradient, table, layers, stride, count, activation, keep, rate, moves):
+def _backward(
+    values: tensor, deltas: tensor, weights: tensor, gradient: tensor, table: tensor, layers: tensor,
+    stride: tensor, count: tensor, activation: tensor, keep: tensor, rate: tensor, moves: tensor,
+) -> None:  # fmt: skip
     """Set ``gradient`` to ``keep`` times itself plus that of ``count`` rows, and step if it ``moves``."""
     lanes = tl.arange(0, TILE)
     for back in range(layers):
@@ -167,9 +179,11 @@ def _backward(values, deltas, weights, gradient, table, layers, stride, count, a
     ]
 )
 def propagate(
-    x, y, counts, emphases, order, weights, gradient, table, scratch, errors,
-    length, n_weights, layers, stride, activation, softmax, task, span, batch, rate, momentum,
-):  # fmt: skip
+    x: tensor, y: tensor, counts: tensor, emphases: tensor, order: tensor, weights: tensor, gradient: tensor,
+    table: tensor, scratch: tensor, errors: tensor, length: tensor, n_weights: tensor, layers: tensor,
+    stride: tensor, activation: tensor, softmax: tensor, task: tensor, span: tensor, batch: tensor,
+    rate: tensor, momentum: tensor,
+) -> None:  # fmt: skip
     cell, part = tl.program_id(0).to(tl.int64), tl.program_id(1)
     program = cell * tl.num_programs(1) + part
     features, classes, outputs = tl.load(table), tl.load(table + 3 * layers), tl.load(table + 3 * layers + 1)

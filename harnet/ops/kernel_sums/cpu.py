@@ -91,8 +91,10 @@ def run(
     rows, widths = x.detach().float().numpy(), gamma.tolist()
 
     def task(cell: int, part: slice) -> None:
-        model = (tensor.numpy()[cell] for tensor in (vectors, members, coefficients))
-        sums.numpy()[cell, :, part] = weighted_sums(rows[cell, part], *model, widths[cell], degree)
+        points, own, weights = (tensor.numpy()[cell] for tensor in (vectors, members, coefficients))
+        sums.numpy()[cell, :, part] = weighted_sums(
+            rows[cell, part], points, own, weights, widths[cell], degree
+        )
 
     run_slices(task, len(x), x.shape[1], ROWS_A_TASK)
     return sums.mT

@@ -33,7 +33,8 @@ def jit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     """
 
     def decorate(function: Callable[..., Any]) -> Any:
-        kernel = njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+        usual: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+        kernel: Any = njit(**usual, **options)(function)
         kernel._cache = _ForgivingCache(function)
         return kernel
 
@@ -65,14 +66,15 @@ class _ForgivingCache(NullCache):
         """In the folder that Numba chooses, or else in a temporary one."""
         with suppress(RuntimeError, OSError):
             return _DiskCache(self.function)
-        chosen = config.CACHE_DIR
+        settings: Any = config  # whose names are made at run time
+        chosen = settings.CACHE_DIR
         try:
-            config.CACHE_DIR = str(_private_folder())
+            settings.CACHE_DIR = str(_private_folder())
             return _DiskCache(self.function)
         except (RuntimeError, OSError):
             return NullCache()
         finally:
-            config.CACHE_DIR = chosen
+            settings.CACHE_DIR = chosen
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:

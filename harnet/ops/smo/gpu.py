@@ -14,6 +14,7 @@ import torch
 import triton
 import triton.language as tl
 from torch.nn.functional import pad
+from triton.language import tensor
 
 from harnet.ops.dispatch import OutOfReachError
 from harnet.ops.launch import launch
@@ -33,7 +34,7 @@ FEWEST_VALUES = 2**14
 
 
 @triton.jit
-def _expm1(value):
+def _expm1(value: tensor) -> tensor:
     """``exp(value) - 1`` for ``value <= 0``. Near 0 a series keeps the digits that the difference loses."""
     near = tl.maximum(value, -0.35)
     series = ((near * (1 / 5040) + 1 / 720) * near + 1 / 120) * near + 1 / 24
@@ -42,7 +43,10 @@ def _expm1(value):
 
 
 @triton.jit
-def _kernel_row(points, pivot, at, real, length, features, gamma, degree, rbf: tl.constexpr):
+def _kernel_row(
+    points: tensor, pivot: tensor, at: tensor, real: tensor, length: tensor, features: tensor, gamma: tensor,
+    degree: tensor, rbf: tl.constexpr,
+) -> tensor:  # fmt: skip
     """The kernel between the row ``pivot`` of ``points[feature, length]`` and its rows ``at``."""
     total = tl.zeros([TILE], tl.float32)
     for start in range(0, features, UNROLL):
@@ -63,22 +67,24 @@ def _kernel_row(points, pivot, at, real, length, features, gamma, degree, rbf: t
 
 
 @triton.jit
-def _keep_best(values, rows, best, places):
+def _keep_best(values: tensor, rows: tensor, best: tensor, places: tensor) -> tuple:
     """Each lane's running maximum and its first row. Lanes are compared only when a pass is over."""
     return tl.maximum(values, best), tl.where(values > best, rows, places)
 
 
 @triton.jit
-def _first_best(best, places):
+def _first_best(best: tensor, places: tensor) -> tuple:
     top = tl.max(best)
     return top, tl.min(tl.where(best == top, places, 2**31 - 1))
 
 
 @triton.jit(do_not_specialize=["width", "length", "features", "degree", "limit"])
 def optimise(
-    all_points, all_diagonals, gammas, cells, sizes, at, bounds, coefficients, gradients, rising, unfinished,
-    width, length, features, degree, tolerance, limit, rbf: tl.constexpr,
-):  # fmt: skip
+    all_points: tensor, all_diagonals: tensor, gammas: tensor, cells: tensor, sizes: tensor, at: tensor,
+    bounds: tensor, coefficients: tensor, gradients: tensor, rising: tensor, unfinished: tensor,
+    width: tensor, length: tensor, features: tensor, degree: tensor, tolerance: tensor, limit: tensor,
+    rbf: tl.constexpr,
+) -> None:  # fmt: skip
     machine = tl.program_id(0).to(tl.int64)
     cell, size = tl.load(cells + machine), tl.load(sizes + machine).to(tl.int32)
     points, diagonal = all_points + cell * features * length, all_diagonals + cell * length

@@ -154,7 +154,7 @@ def _fill(rows: Rows, cache: Cache, spans: Spans, row: int, in_use: int) -> None
     # `shared` outgrows the caches. Its part of this row arrives while the other class is measured.
     place = kept if kept >= 0 else rows.shared_at[-1]
     for line in range(place, min(place + size, len(rows.shared)), WIDTH):
-        _prefetch(rows.shared, line)
+        _prefetch(rows.shared, line)  # type: ignore[call-arg]  # Numba supplies the first
     _evaluate(rows, point, other[0], other[1], cache.values, other[2])
     if kept >= 0:
         _copy(rows.shared, kept, cache.values, at, size)

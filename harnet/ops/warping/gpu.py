@@ -9,11 +9,14 @@ and too much against anything else, so every path crosses the padding diagonally
 
 from __future__ import annotations
 
+from typing import Any
+
 import torch
 import triton
 import triton.language as tl
 from torch import Tensor
 from torch.nn.functional import pad
+from triton.language import tensor
 
 from harnet.ops.chunking import slices
 from harnet.ops.launch import launch, warp_size
@@ -32,17 +35,17 @@ CELLS_A_LAUNCH = 2**39
 
 
 @triton.jit
-def _samples(first, stride: tl.constexpr, count: tl.constexpr):
-    values = ()
+def _samples(first: tensor, stride: tl.constexpr, count: tl.constexpr) -> tuple:
+    values = ()  # type: tuple
     for place in tl.static_range(count):
         values += (tl.load(first + place * stride),)
     return values
 
 
 @triton.jit
-def _costs(query, samples, earlier, height: tl.constexpr):
+def _costs(query: tensor, samples: tuple, earlier: Any, height: tl.constexpr) -> tuple:
     """``|x - y|`` between ``height`` samples of the query and a strip's, row by row, added to ``earlier``."""
-    costs = ()
+    costs = ()  # type: tuple
     for down in tl.static_range(height):
         value = tl.load(query + down)
         for across in tl.static_range(len(samples)):
@@ -53,9 +56,9 @@ def _costs(query, samples, earlier, height: tl.constexpr):
 
 @triton.jit
 def _distances(
-    query, block, edge, channels, length, band,
+    query: tensor, block: tensor, edge: tensor, channels: tensor, length: tensor, band: tensor,
     height: tl.constexpr, width: tl.constexpr, tiled: tl.constexpr, banded: tl.constexpr,
-):  # fmt: skip
+) -> tensor:  # fmt: skip
     """From ``query[channel, time]`` to the references that ``block[channel, time]`` points to."""
     far = tl.full([BLOCK], INF, tl.float32)
     distance, known = far, 0
@@ -78,7 +81,8 @@ def _distances(
                 left = far
                 if tiled:
                     left = tl.load(edge + (step + down) * BLOCK, step + down < known, INF)
-                diagonal, corner, cells = corner, left, ()
+                diagonal, corner = corner, left
+                cells = ()  # type: tuple
                 for across in tl.static_range(width):
                     left = costs[down * width + across] + tl.minimum(tl.minimum(row[across], diagonal), left)
                     if banded:
@@ -96,9 +100,10 @@ def _distances(
 
 @triton.jit(do_not_specialize=["first", "last", "rows", "count", "channels", "length", "band"])
 def compare(
-    queries, references, counts, edges, out, first, last, rows, count, channels, length, band,
+    queries: tensor, references: tensor, counts: tensor, edges: tensor, out: tensor, first: tensor,
+    last: tensor, rows: tensor, count: tensor, channels: tensor, length: tensor, band: tensor,
     height: tl.constexpr, width: tl.constexpr, tiled: tl.constexpr, banded: tl.constexpr, every: tl.constexpr,
-):  # fmt: skip
+) -> None:  # fmt: skip
     lanes, values = tl.arange(0, BLOCK), channels * length
     edge = edges + tl.program_id(0).to(tl.int64) * length * BLOCK + lanes
     # Programs that run together take neighbouring queries, so their cell's references stay in the cache.

@@ -117,7 +117,8 @@ def _add_projections(log: Log, places: dict[Comparison, str]) -> dict[str, bytes
     """Logs the eigenvalues, and returns the projector's files."""
     config, files = ProjectorConfig(), {}
     for comparison, place in places.items():
-        projection, manifest = comparison.projected and comparison.projected.projection, comparison.manifest
+        assert comparison.projected is not None
+        projection, manifest = comparison.projected.projection, comparison.manifest
         assert projection is not None
         log.add_curves(place, {"pca/eigenvalue": projection.eigenvalues[:MOST_STEPS]})
         if projection.points.shape[1] < 2:

@@ -65,7 +65,7 @@ def write_page(labelled: Labelled, folder: Path, files: Sequence[str]) -> None:
         subject=timelines[0].title if recordings == 1 and timelines else counted(recordings, "recording"),
         size=[
             counted(len(labelled.windows), "window"),
-            duration(labelled.totals["seconds"].sum()),
+            duration(float(labelled.totals["seconds"].sum())),
             labelled.model,
         ],
         simulated=labelled.simulated,

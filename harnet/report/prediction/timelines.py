@@ -113,7 +113,8 @@ def by_day(start: np.ndarray, end: np.ndarray, clock: WallClock | None) -> tuple
     def midnight(days: np.ndarray) -> np.ndarray:
         """Of its times by the offsets before and after, the earlier at which the date has come."""
         naive = days.astype(np.int64) * DAY - clock.origin
-        early, late = np.sort([naive - clock.offset(naive + shift) for shift in (-DAY, DAY)], axis=0)
+        times = np.sort([naive - clock.offset(naive + shift) for shift in (-DAY, DAY)], axis=0)
+        early, late = np.asarray(times[0]), np.asarray(times[1])
         return np.where(clock.local(early).astype("datetime64[D]") >= days, early, late)
 
     return index, np.maximum(start[index], midnight(day)), np.minimum(end[index], midnight(day + 1)), day

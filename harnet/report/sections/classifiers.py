@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from harnet.report.blocks.chart import Chart
@@ -62,7 +64,7 @@ def ranking(comparison: Comparison) -> Table:
         *others.values(),
     ]
     columns = len(header) + any(one.faults for one in every[:MOST_ROWS])
-    rows = [
+    rows: list[tuple[Any, ...]] = [
         (
             str(rank) if one.ranked else ABSENT,
             one.model,

@@ -158,7 +158,7 @@ def histograms(comparison: Comparison) -> Chart | None:
 
 def components(comparison: Comparison) -> list[Block]:
     run = comparison.projected
-    projection = run and run.projection
+    projection = run.projection if run else None
     if projection is None or projection.points.shape[1] < 2 or not projection.eigenvalues.sum() > 0:
         return []
 

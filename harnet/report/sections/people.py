@@ -73,7 +73,7 @@ def mistakes(comparison: Comparison, counts: np.ndarray, hardest: list[int]) -> 
     names, rows = [*comparison.manifest.classes, REJECTED], []
     for subject in hardest:
         own, shares = counts[subject], row_shares(counts[subject])
-        wrong = own * (1 - np.eye(*own.shape, dtype=int))
+        wrong = own * ~np.eye(len(own), own.shape[1], dtype=np.bool_)
         worst = zip(
             *np.unravel_index(np.argsort(-wrong, axis=None, kind="stable")[:MOST_MISTAKES], own.shape),
             strict=True,

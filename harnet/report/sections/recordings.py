@@ -24,7 +24,7 @@ def blocks(comparison: Comparison) -> list[Block]:
         comparison.labelled(comparison.data_name),
     )
     subjects = run.manifest.subjects if len(run.manifest.subjects) == len(counts) else ["all"]
-    rows = [
+    rows: list[tuple[str | Entry, ...]] = [
         (name, f"{own.sum():,}", *(Entry(f"{count:,}", count / counts.max()) for count in own.tolist()))
         for name, own in zip(subjects, counts, strict=False)
     ]
