@@ -55,8 +55,7 @@ Options
 In zsh, quote lists: 'classifier=[nb,svm]'. HARNET_CACHE moves the cache."""
 
 INSPECT = """\
-harnet inspect prints what was understood of the data, plots some of it, and
-gives the command that studies it.
+harnet inspect shows how data is read, and the command that studies it.
 
 Examples
   harnet inspect walks/
@@ -130,8 +129,7 @@ Examples
   harnet list classifier svm     the settings of one choice, with defaults"""
 
 EXPORT = """\
-harnet export writes a saved model as plain C for a microcontroller, and checks
-that it gives Python's labels.
+harnet export writes a saved model as plain C, and checks the C's labels.
 
 Examples
   harnet export model=DIR/model.safetensors out=DIR3
@@ -146,8 +144,13 @@ Settings
   format=onnx      a neural network as ONNX, instead of C"""
 
 DOCTOR = """\
-harnet doctor prints versions and devices, checks each kernel against the plain
-tensor version, and times it. Paste its output into a bug report."""
+harnet doctor prints versions and devices, and checks and times each kernel.
+
+Examples
+  harnet doctor
+  harnet doctor > doctor.txt     to attach to a bug report
+
+Each kernel is checked against the plain tensor version of its operation."""
 
 HELP = {
     "study": STUDY,
