@@ -13,6 +13,7 @@ from harnet.cli import main
 from harnet.cli.config import Request, parse_overrides
 from harnet.cli.dispatch import COMMANDS
 from harnet.cli.help import HELP
+from harnet.cli.paths import take_paths
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -36,12 +37,12 @@ def test_examples_run(page, tmp_path, monkeypatch):
             Path(named[1]).write_text(block)
         elif language == "python":
             exec(compile(block, page.name, "exec"), names)
-        for arguments in commands(block):
+        for arguments in commands(block) if language in ("sh", "console") else ():
             if language == "sh":
                 assert main(arguments) == 0, arguments
-            elif arguments[:1] not in (["report"], ["list"]):
+            elif arguments[:1] not in (["report"], ["list"], ["doctor"]):
                 command = arguments.pop(0) if arguments and arguments[0] in COMMANDS else "config"
-                request = Request.parse(command, arguments)
+                request = Request.parse(command, take_paths(arguments)[1])
                 assert request.compose(
                     [o for o in request.overrides if not parse_overrides([o])[0].is_sweep_override()]
                 )
