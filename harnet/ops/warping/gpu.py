@@ -9,8 +9,6 @@ and too much against anything else, so every path crosses the padding diagonally
 
 from __future__ import annotations
 
-from typing import Any
-
 import torch
 import triton
 import triton.language as tl
@@ -43,7 +41,7 @@ def _samples(first: tensor, stride: tl.constexpr, count: tl.constexpr) -> tuple:
 
 
 @triton.jit
-def _costs(query: tensor, samples: tuple, earlier: Any, height: tl.constexpr) -> tuple:
+def _costs(query: tensor, samples: tl.tuple, earlier: tl.tuple, height: tl.constexpr) -> tuple:
     """``|x - y|`` between ``height`` samples of the query and a strip's, row by row, added to ``earlier``."""
     costs = ()  # type: tuple
     for down in tl.static_range(height):
