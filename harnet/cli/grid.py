@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import hashlib
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice, permutations, product
 from pathlib import Path
 
 from hydra.core.override_parser.types import Glob, IntervalSweep, Override
-from omegaconf import DictConfig
 
 from harnet import catalog
 from harnet.cli.config import Request, parse_overrides
@@ -63,12 +62,15 @@ class Grid:
             raise HarnetError("A sweep has no values. List some, as in window.seconds=1,2,4.")
         return axes
 
-    def with_presets(self, request: Request, config: DictConfig) -> Grid:
-        """With the sweeps of ``config``'s experiment first, less those that the command line settles."""
-        params = config.hydra.sweeper.get("params") or {}
+    def with_presets(self, request: Request) -> Grid:
+        """With the sweeps of the experiment first, less those that the command line settles."""
+        words = [*self.fixed, *self.sample()]
+        if not request.config_dir and not any(re.match(r"\W*(experiment|hydra)", word) for word in words):
+            return self
+        params = _own_sweeps(request, words)
         for word in (word for axis in self.axes() for word in axis if word.startswith("experiment=")):
-            others = [other for other in self.sample() if not other.startswith("experiment=")]
-            if (request.compose([*self.fixed, *others, word]).hydra.sweeper.get("params") or {}) != params:
+            others = [other for other in words if not other.startswith("experiment=")]
+            if _own_sweeps(request, [*others, word]) != params:
                 raise HarnetError(
                     "These experiments have different sweeps of their own. Run each with out=DIR/NAME, "
                     "and merge them with `harnet report DIR`."
@@ -76,6 +78,13 @@ class Grid:
         given = {override.key_or_group for override in parse_overrides(request.overrides)}
         presets = [f"{key}={values}" for key, values in params.items() if key not in given]
         return Grid.of([*presets, *request.overrides]) if presets else self
+
+
+def _own_sweeps(request: Request, words: Sequence[str]) -> Mapping[str, str]:
+    """Settings within a group wait: ``cv.folds`` may exist only under the ``cv`` that the sweep chooses."""
+    within = tuple(f"{group}." for group in catalog.GROUPS)
+    config = request.compose([word for word in words if not word.lstrip("+~").startswith(within)])
+    return config.hydra.sweeper.get("params") or {}
 
 
 def _values(override: Override) -> Iterator[str]:

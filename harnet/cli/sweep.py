@@ -96,10 +96,8 @@ def study_command(request: Request, arguments: Sequence[str], reporter: Reporter
         takes_list = key == "classifier" or key not in catalog.GROUPS
         other_way = f", or write a list, as in {key}=[a,b]" if takes_list else ""
         raise HarnetError(f"{key} has several values. Add -m to sweep over them{other_way}.")
-    first = request.compose([*typed.fixed, *typed.sample()])
-    grid = typed.with_presets(request, first)
-    if grid is not typed:
-        first = request.compose([*grid.fixed, *grid.sample()])
+    grid = typed.with_presets(request)
+    first = request.compose([*grid.fixed, *grid.sample()])
     single = not (request.multirun or grid.swept)
     for group in ("hydra/launcher", "hydra/sweeper"):
         if single and (choice := first.hydra.runtime.choices[group]) != "basic":

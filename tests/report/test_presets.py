@@ -43,3 +43,9 @@ def test_the_presets_keep_to_their_papers():
     postures = resolved("experiment=postures", "cv=holdout", "data=demo")
     nb, ann = (postures["classifier"][name] for name in ("nb", "ann"))
     assert (nb["priors"], ann["activation"], postures["cv"]["repeats"]) == ("empirical", "sigmoid", 10)
+
+
+def test_a_setting_may_belong_to_a_choice_that_the_preset_sweeps(tmp_path, capsys):
+    words = ["experiment=leg_motions_quick", "data=demo", "data.subjects=2", "data.seconds=24"]
+    assert main([*words, "cv.folds=3", "dry_run=true", f"out={tmp_path}"]) == 0
+    assert f"6 runs and {109 * 3} cells" in capsys.readouterr().out

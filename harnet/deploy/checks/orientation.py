@@ -140,11 +140,12 @@ def _turned(sensor: Sensor, postures: Postures, misfits: np.ndarray) -> Finding:
     turn = TURNS[np.where(fitting, changes + misfits / (1 + misfits.max()), np.inf).argmin()]
     axes = ", ".join("-" * int(row.sum() < 0) + "xyz"[abs(row).argmax()] for row in turn)
     direction = postures.points[:, :3]
-    alignment = np.average((direction * (direction @ turn.T)).sum(1), weights=postures.weights)
+    # A share and no mean: a turn about the axis that points up while lying leaves that posture as it was.
+    inverted = np.average((direction * (direction @ turn.T)).sum(1) < -0.5, weights=postures.weights)
     if np.linalg.det(turn) < 0:
         cause = "axes swapped or mirrored"
     else:
-        cause = "turned upside down" if alignment < -0.5 else "turned, or its axes swapped"
+        cause = "turned upside down" if inverted > 0.5 else "turned, or its axes swapped"
     text = (
         f"{cause}, unless this is a posture that training lacked; gravity would lie as in training if x, y, "
         f"z were read as {axes}. Wear the sensor as in training, or train with features=invariant."
