@@ -113,7 +113,7 @@ def advised(request: Request, dataset: Dataset, config: Mapping[str, Any]) -> li
     groups = {_key(text).split(".")[0] for text in request.overrides}
     settings: dict[str, Any] = {}
     notices: list[Notice] = []
-    if not groups & {"window", "experiment", "model"}:
+    if not groups & {"window", "model"} and not _experiment_has_window(request):
         settings, notices = advise_window(dataset)
     if request.config_name == "config" and not groups & {"cv", "experiment"}:
         window = config["window"] | {key.partition(".")[2]: value for key, value in settings.items()}
@@ -121,6 +121,15 @@ def advised(request: Request, dataset: Dataset, config: Mapping[str, Any]) -> li
         settings, notices = settings | scheme, notices + why
     print_notices(notice_console(), notices)
     return [setting(key, value) for key, value in settings.items()]
+
+
+def _experiment_has_window(request: Request) -> bool:
+    chosen = [text for text in request.overrides if _key(text) == "experiment"]
+    if not chosen or any(map(_is_swept, chosen)):
+        return bool(chosen)
+    config = request.compose(chosen)
+    swept = config.hydra.sweeper.get("params") or ()
+    return config.window != request.compose([]).window or any(key.startswith("window") for key in swept)
 
 
 def setting(key: str, value: Any) -> str:

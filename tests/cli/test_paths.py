@@ -121,3 +121,12 @@ def test_a_console_that_lacks_letters_stops_nothing(encoding, monkeypatch):
     assert "ASSUMED" in Path("走った/report.html").read_text(encoding="utf-8")
     line = next(line for line in printed.splitlines() if line.startswith("harnet "))
     assert "data.path=走" in as_a_shell_splits(line)
+
+
+@pytest.mark.parametrize("command", [[], ["train"]])
+@pytest.mark.parametrize(("experiment", "advised"), [("best", True), ("postures", False)])
+def test_an_experiment_without_a_window_of_its_own_gets_the_advised_one(capsys, command, experiment, advised):
+    trials("short")
+    main([*command, "data=short", "data.rate=400", f"experiment={experiment}", "--cfg", "job"])
+    (line,) = (line for line in capsys.readouterr().err.splitlines() if line.startswith("Taken as"))
+    assert ("window.seconds=" in line) == advised

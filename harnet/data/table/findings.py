@@ -97,7 +97,7 @@ class Findings:
             others = f" {len(failures) - 1:,} more of the {total:,} failed too." * (len(failures) > 1)
             raise HarnetError(f"{failures[0][1]}{others}") from failures[0][1]
         for file, error in failures:
-            self.warn(f"skipped: {str(error).removeprefix(f'{file}: ').replace(file, 'it')}", file)
+            self.warn(f"skipped: {without_name(str(error), file)}", file)
 
     def damage(self, kind: Damage, file: str, lines: np.ndarray, detail: str = "") -> None:
         """Count damage at these lines. ``detail`` describes the first."""
@@ -134,3 +134,8 @@ class Findings:
             message = f"{some(files, 4)}: {first}" if files else first
             notes.append(Notice(message + " The figures are those of the first." * bool(others), kind.level))
         return (*damage, *notes)
+
+
+def without_name(message: str, file: str) -> str:
+    """A message about a file, to follow its name."""
+    return message.removeprefix(f"{file}: ").replace(f"{file} line ", "line ").replace(file, "it")

@@ -25,7 +25,7 @@ from harnet.data.table.files.sources import (
     suffix_of,
     unpacked,
 )
-from harnet.data.table.findings import Findings, some
+from harnet.data.table.findings import Findings, some, without_name
 from harnet.data.table.meaning.channels import INERTIAL
 from harnet.data.table.meaning.columns import find_layout
 from harnet.data.table.meaning.layout import Layout
@@ -152,7 +152,7 @@ def is_unmeant(source: Source, error: HarnetError) -> bool:
 def note_skipped(source: Source, error: HarnetError, findings: Findings) -> None:
     """Say why a file that is no recording is skipped. Empty files come with many exports."""
     usual = isinstance(error, NoSignals) and (not source.size or suffix_of(source.name) in VAGUE_SUFFIXES)
-    reason = str(error).split(". ")[0].rstrip(".").replace(source.name, "it")
+    reason = without_name(str(error).split(". ")[0].rstrip("."), source.name)
     findings.note(f"skipped: {reason}.", source.name, "info" if usual else "warning")
 
 
