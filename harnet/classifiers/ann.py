@@ -15,7 +15,7 @@ from harnet.errors import HarnetError, check_choice, check_number
 from harnet.ops.backprop import optimisers
 from harnet.ops.backprop.network import ACTIVATIONS, LOSSES, Network, Rows
 from harnet.ops.chunking import by_rows, piece_bytes
-from harnet.ops.rows import before, value_range
+from harnet.ops.rows import before, take_rows, value_range
 from harnet.reduction.problems import Problems
 
 FULL_BATCH: dict[str, type[optimisers.Optimiser]] = {
@@ -30,6 +30,8 @@ UNDER_WAY = 0.9
 NEARLY_LEARNED = 0.1
 #: Its rate is per row, so a pause spans many epochs of a small set. Only a longer one, in rows, is a plateau.
 LONGEST_PAUSE = 50_000
+#: The accuracy curve is of so many training rows, evenly spread, which cost little beside an epoch.
+CURVE_ROWS = 256
 
 
 class NeuralNetwork(Classifier):
@@ -198,7 +200,8 @@ class NeuralNetwork(Classifier):
         The host decides who stops. One wait an epoch costs a GPU less than dozens of tiny operations would.
         """
         guessing = guessed.cpu().numpy()
-        names = ["loss", "validation_loss"] if self.validation else ["loss"]
+        names = ["loss", *["validation_loss"] * bool(self.validation), "accuracy"]
+        sample, truth = _sample(optimiser.rows)
         curves = np.full((len(names), len(guessing), self.max_epochs), np.nan, guessing.dtype)
         counts, validated = optimiser.rows.counts.cpu().numpy(), held.counts.cpu().numpy() > 0
         cells, index = np.arange(len(guessing)), torch.arange(len(guessing), device=guessed.device)
@@ -206,6 +209,8 @@ class NeuralNetwork(Classifier):
         for epoch in range(self.max_epochs):
             error = watched = np.nan_to_num(optimiser.epoch().cpu().numpy(), nan=np.inf, posinf=np.inf)
             curves[0, cells, epoch], weights = error, optimiser.weights
+            outputs = optimiser.network.forward(sample, optimiser.network.layers(weights))[-1]
+            curves[-1, cells, epoch] = (outputs.argmax(-1).cpu().numpy() == truth[cells]).mean(1)
             if self.validation:
                 watched = np.where(validated, optimiser.error_on(held, weights).cpu().numpy(), error)
                 curves[1, cells, epoch] = np.where(validated, watched, np.nan)
@@ -227,7 +232,7 @@ class NeuralNetwork(Classifier):
                 cells, best, mark, stale = cells[going], best[going], mark[going], stale[going]
                 guessing, counts, validated = guessing[going], counts[going], validated[going]
                 optimiser.retain(going.tolist())
-                index = index.new_tensor(cells)
+                index, sample = index.new_tensor(cells), sample[index.new_tensor(going)]
                 held = held.take(index.new_tensor(going)) if self.validation else held
         return cells.tolist()
 
@@ -251,8 +256,14 @@ class NeuralNetwork(Classifier):
         return winner.masked_fill(error > self.reject_above, REJECTED)
 
     def cell_bytes(self, n_train: int, n_test: int, n_features: int, n_classes: int) -> int:
-        weights = self._network(n_features, n_classes).n_weights
-        return 12 * n_train * (n_features + 4) + 12 * n_test * n_classes + 48 * weights + 16 * self.max_epochs
+        network = self._network(n_features, n_classes)
+        rows = 12 * n_train * (n_features + 4) + 12 * n_test * n_classes + 8 * CURVE_ROWS * sum(network.sizes)
+        return rows + 48 * network.n_weights + 24 * self.max_epochs
+
+
+def _sample(rows: Rows) -> tuple[Tensor, np.ndarray]:
+    index = rows.counts.new_tensor(np.arange(CURVE_ROWS) * rows.counts.cpu().numpy()[:, None] // CURVE_ROWS)
+    return take_rows(rows.x, index), rows.y.gather(1, index).cpu().numpy()
 
 
 def _checked_layers(hidden: Sequence[int] | None) -> list[int] | None:

@@ -181,7 +181,9 @@ def test_tensor_path_stays_on_its_device_and_equals_the_kernel(optimiser):
     with default_device_meta():
         tensor = NeuralNetwork(**settings).fit(problems, TENSOR)
     native = NeuralNetwork(**settings).fit(problems)
-    torch.testing.assert_close(tensor.curves, native.curves, atol=2e-3, rtol=0, equal_nan=True)
+    for name, curve in native.curves.items():  # a near tie may cost one row of the accuracy
+        tolerance = 0.02 if name == "accuracy" else 2e-3
+        torch.testing.assert_close(tensor.curves[name], curve, atol=tolerance, rtol=0, equal_nan=True)
     torch.testing.assert_close(tensor(x)[::2].exp(), native(x)[::2].exp(), atol=0.02, rtol=0)
     counts = []
     for copies in (2, 5):
@@ -202,6 +204,16 @@ def test_validation_keeps_the_best_epochs_weights(compute):
     assert torch.equal(
         stopped.weights, NeuralNetwork(**settings, max_epochs=best).fit(problems, compute).weights
     )
+
+
+def test_the_accuracy_curve_follows_each_cell_until_it_stops():
+    problems, _, _ = blobs(rows=256, spread=2.0, ragged=False)
+    model = NeuralNetwork(optimiser="rprop", error_goal=0.15, max_epochs=60).fit(problems)
+    epochs = model.details["epochs"]
+    assert len(set(epochs)) > 1
+    last = [float(curve[count - 1]) for curve, count in zip(model.curves["accuracy"], epochs, strict=True)]
+    right = (model.predict(problems.x) == problems.y).float().mean(1)
+    assert last == pytest.approx(right.tolist(), abs=0.005)
 
 
 def test_the_goal_is_ok_and_the_cap_is_not():

@@ -255,4 +255,5 @@ def run(task: Pass, budget: int) -> tuple[Tensor, Tensor]:
     shape = (length, network.n_weights, len(network.shapes), stride)
     form = (ACTIVATIONS.index(network.activation), int(network.loss == "cross_entropy"), kind)
     launch(propagate, (cells, parts), *inputs, *state, *shape, *form, *steps, num_warps=WARPS)
-    return errors.sum(1), gradient.sum(1) if differentiate else weights
+    total = errors.sum(1) if parts > 1 else errors[:, 0]
+    return total, gradient.sum(1) if differentiate else weights
