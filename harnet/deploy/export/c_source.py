@@ -61,15 +61,16 @@ def _check(model: Pipeline, prefix: str) -> None:
         raise HarnetError(
             f"prefix={prefix!r} cannot start a C name. Give up to 40 letters, digits and _, a letter first."
         )
+    if type(model.classifier) not in classifier_plans.PLANS:
+        raise HarnetError(
+            f"The model's classifier, {type(model.classifier).__name__}, has no C version. Train with a "
+            "discriminant (lda, qda, bdm, rda, lsm), nb, ann, svm, knn, c45, cart or an ensemble of trees. "
+            "A deep network takes format=onnx."
+        )
     if type(model.features) not in feature_plans.PLANS:
         raise HarnetError(
             f"The model's features, {type(model.features).__name__}, have no C version. "
             "Train with features=standard, accelerometer, rich or invariant."
-        )
-    if type(model.classifier) not in classifier_plans.PLANS:
-        raise HarnetError(
-            f"The model's classifier, {type(model.classifier).__name__}, has no C version. Train with a "
-            "discriminant (lda, qda, bdm, rda, lsm), nb, ann, svm, knn, c45, cart or an ensemble of trees."
         )
 
 

@@ -110,6 +110,7 @@ def test_sanitisers_and_a_cpp_compiler_find_nothing(classifier, features, tmp_pa
         ("gmm1", "standard", "GaussianMixture"),
         ("nbtree", "standard", "NaiveBayesTree"),
         ("lda", "raw", "RawWindows"),
+        ("minirocket", "standard", "MiniRocket"),
     ],
 )
 def test_anything_else_is_refused_before_a_file_is_written(classifier, features, named, tmp_path):
