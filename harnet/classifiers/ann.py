@@ -201,9 +201,9 @@ class NeuralNetwork(Classifier):
         """
         guessing = guessed.cpu().numpy()
         names = ["loss", *["validation_loss"] * bool(self.validation), "accuracy"]
-        sample, truth = _sample(optimiser.rows)
         curves = np.full((len(names), len(guessing), self.max_epochs), np.nan, guessing.dtype)
         counts, validated = optimiser.rows.counts.cpu().numpy(), held.counts.cpu().numpy() > 0
+        sample, truth = _sample(optimiser.rows, counts)
         cells, index = np.arange(len(guessing)), torch.arange(len(guessing), device=guessed.device)
         best, mark, stale = guessing + np.inf, guessing + np.inf, np.zeros_like(cells)
         for epoch in range(self.max_epochs):
@@ -232,8 +232,8 @@ class NeuralNetwork(Classifier):
                 cells, best, mark, stale = cells[going], best[going], mark[going], stale[going]
                 guessing, counts, validated = guessing[going], counts[going], validated[going]
                 optimiser.retain(going.tolist())
-                index, sample = index.new_tensor(cells), sample[index.new_tensor(going)]
-                held = held.take(index.new_tensor(going)) if self.validation else held
+                index, kept = index.new_tensor(cells), index.new_tensor(going)
+                sample, held = sample[kept], held.take(kept) if self.validation else held
         return cells.tolist()
 
     def score(self, x: Tensor) -> Tensor:
@@ -261,8 +261,8 @@ class NeuralNetwork(Classifier):
         return rows + 48 * network.n_weights + 24 * self.max_epochs
 
 
-def _sample(rows: Rows) -> tuple[Tensor, np.ndarray]:
-    index = rows.counts.new_tensor(np.arange(CURVE_ROWS) * rows.counts.cpu().numpy()[:, None] // CURVE_ROWS)
+def _sample(rows: Rows, counts: np.ndarray) -> tuple[Tensor, np.ndarray]:
+    index = rows.counts.new_tensor(np.arange(CURVE_ROWS) * counts[:, None] // CURVE_ROWS)
     return take_rows(rows.x, index), rows.y.gather(1, index).cpu().numpy()
 
 

@@ -181,6 +181,7 @@ def test_tensor_path_stays_on_its_device_and_equals_the_kernel(optimiser):
     with default_device_meta():
         tensor = NeuralNetwork(**settings).fit(problems, TENSOR)
     native = NeuralNetwork(**settings).fit(problems)
+    assert tensor.curves.keys() == native.curves.keys()
     for name, curve in native.curves.items():  # a near tie may cost one row of the accuracy
         tolerance = 0.02 if name == "accuracy" else 2e-3
         torch.testing.assert_close(tensor.curves[name], curve, atol=tolerance, rtol=0, equal_nan=True)
