@@ -18,11 +18,11 @@ from harnet.features.base import Features
 from harnet.reduction.inputs import Cell, FeatureTable
 from harnet.reduction.problems import Problems
 from harnet.reduction.reducer import Reduced, Reducer
-from harnet.study.classifier_grid import Entrant, entrant_of
+from harnet.study.candidates import Candidate, candidate_of
 from harnet.study.fitting import evaluate
 from harnet.study.plan import Plan, Study
 from harnet.study.preparation import feature_table
-from harnet.study.source import CellMaker
+from harnet.study.problem_source import CellMaker
 
 Arrays = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
@@ -50,7 +50,7 @@ class Cells:
 
     def predict(self, classifier: Classifier) -> np.ndarray:
         """Fit and predict in the chunks that a study would use: ``[B, M]``."""
-        outcomes = [o for o in evaluate([entrant_of("", "", classifier)], self.reduced, self.compute) if o]
+        outcomes = [o for o in evaluate([candidate_of("", "", classifier)], self.reduced, self.compute) if o]
         failures = [
             status for outcome in outcomes for status in outcome.status if status.startswith("failed")
         ]
@@ -70,11 +70,11 @@ class Bench:
     def dataset(self) -> harnet.Dataset:
         return harnet.load_data("dsads", path=str(self.data_path))
 
-    def plan(self, entrants: list[Entrant], sensors: str = "unit_combinations") -> Plan:
+    def plan(self, candidates: list[Candidate], sensors: str = "unit_combinations") -> Plan:
         names = {"features": "standard", "reduction": "pca"}
         features, reduction = (harnet.make(group, name) for group, name in names.items())
         subsets, cv = harnet.make("sensors", sensors), harnet.make("cv", "loso")
-        plan = Plan(Study(self.dataset, Windowing(), features, reduction, entrants, subsets, cv, 0, names))
+        plan = Plan(Study(self.dataset, Windowing(), features, reduction, candidates, subsets, cv, 0, names))
         plan.splits = plan.splits[: self.folds]
         return plan
 
@@ -93,7 +93,7 @@ class Bench:
     @cached_property
     def grid(self) -> list[Cell]:
         """The rows and columns of the 248 cells, split by split."""
-        plan = self.plan([entrant_of("nb", "nb", harnet.make("classifier", "nb"))])
+        plan = self.plan([candidate_of("nb", "nb", harnet.make("classifier", "nb"))])
         return CellMaker(plan, self.features)(plan.tasks)
 
     def reduce(self, grid: list[Cell]) -> Reduced:

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from harnet.compute import Compute
     from harnet.data.arrays import from_arrays, from_frame
     from harnet.data.dataset import Channel, Dataset
-    from harnet.data.survey import survey
+    from harnet.data.infer import survey
     from harnet.data.windows import Windowing
     from harnet.deploy.export import export
     from harnet.deploy.model import Model, load_model
@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from harnet.features.base import FeatureSet
     from harnet.reduction.problems import Problems
     from harnet.study.results import Results, load_results
+
+__version__ = "0.2.0"
 
 _HOMES = {
     "api": ("compare", "load_data", "make", "train", "write_report"),
@@ -35,7 +37,7 @@ _HOMES = {
     "compute": ("Compute",),
     "data.arrays": ("from_arrays", "from_frame"),
     "data.dataset": ("Channel", "Dataset"),
-    "data.survey": ("survey",),
+    "data.infer": ("survey",),
     "data.windows": ("Windowing",),
     "deploy.export": ("export",),
     "deploy.model": ("Model", "load_model"),

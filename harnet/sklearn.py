@@ -12,13 +12,13 @@ from numpy.typing import ArrayLike
 from harnet import api
 from harnet.compute import Compute
 from harnet.data.dataset import Channel, Dataset, Recording
-from harnet.data.table.meaning.channels import DEFAULT_UNIT, described, make_channel
+from harnet.data.table.schema.channels import DEFAULT_UNIT, described, make_channel
 from harnet.data.windows import MIN_SAMPLES, Windowing, Windows, run_edges
 from harnet.errors import HarnetError, check_number
+from harnet.evaluation.seeds import derive_seed
 from harnet.reduction.reducer import fit_on_all
 from harnet.settings import settings_of
 from harnet.study.preparation import feature_table
-from harnet.study.seeds import derive_seed
 
 try:
     from sklearn.base import BaseEstimator, ClassifierMixin, TransformerMixin

@@ -19,7 +19,7 @@ from harnet.text import encodable, printable
 MOST_ROWS = 150
 
 
-class Notice(Protocol):
+class Printable(Protocol):
     @property
     def message(self) -> str: ...
     @property
@@ -72,7 +72,7 @@ def print_line(console: Console, text: str, style: str = "") -> None:
     console.print(Text(printable(text), style), soft_wrap=True)
 
 
-def print_notices(console: Console, notices: Iterable[Notice]) -> None:
+def print_notices(console: Console, notices: Iterable[Printable]) -> None:
     for notice in notices:
         word, style = ("Warning", "yellow") if notice.level == "warning" else ("Note", "dim")
         print_line(console, f"{word}: {notice.message}", style)

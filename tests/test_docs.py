@@ -11,9 +11,9 @@ from nbclient import NotebookClient
 import harnet
 from harnet.cli import main
 from harnet.cli.config import Request, parse_overrides
+from harnet.cli.data_paths import take_paths
 from harnet.cli.dispatch import COMMANDS
 from harnet.cli.help import HELP
-from harnet.cli.paths import take_paths
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -16,10 +16,10 @@ import polars as pl
 from benchmarks.deployed.people import arguments, held_out
 from harnet import Dataset, HarnetError, Model
 from harnet.data.dataset import Recording
-from harnet.deploy.calibration import calibration_error
-from harnet.deploy.checks.survey import Survey
-from harnet.deploy.checks.watch import Watch
-from harnet.deploy.intake.settling import column_order
+from harnet.data.quality.block_sampling import BlockSampler
+from harnet.data.quality.stream_monitor import Watch
+from harnet.deploy.inputs.infer_units import column_order
+from harnet.evaluation.calibration import calibration_error
 
 Fault = Callable[[np.ndarray], np.ndarray]
 #: Each person's every so many activities are tried with faults, starting from another one each time.
@@ -66,7 +66,7 @@ def faults(model: Model, data: Dataset, turn: int) -> Iterator[tuple[str, Fault]
 
 
 def alarms(model: Model, recordings: list[Recording], fault: Fault = np.asarray) -> list[str]:
-    survey = Survey(model.examiner(()))
+    survey = BlockSampler(model.examiner(()))
     for recording in recordings:
         survey.add(replace(recording, signal=fault(recording.signal)), model.rate)
     return [notice.message for notice in survey.notices()]

@@ -12,7 +12,7 @@ import harnet
 from benchmarks.bench import Bench
 from benchmarks.job import Job
 from benchmarks.peer_study import CLASSIFIERS, COMPONENTS, peer_cell, peer_reduce
-from harnet.study.classifier_grid import entrant_of
+from harnet.study.candidates import candidate_of
 from harnet.study.runner import run_study
 
 
@@ -23,9 +23,9 @@ def jobs(bench: Bench) -> list[Job]:
 
     def study(sensors: str = "unit_combinations") -> np.ndarray:
         """A whole run, with its features and its files: ``[classifier, subset, person]``."""
-        entrants = [entrant_of(name, name, harnet.make("classifier", name)) for name in CLASSIFIERS]
+        candidates = [candidate_of(name, name, harnet.make("classifier", name)) for name in CLASSIFIERS]
         with tempfile.TemporaryDirectory() as folder:
-            run_study(bench.plan(entrants, sensors), Path(folder), bench.compute)
+            run_study(bench.plan(candidates, sensors), Path(folder), bench.compute)
             return (
                 harnet.load_results(folder).cells["accuracy"].to_numpy().reshape(len(CLASSIFIERS), -1, people)
             )

@@ -1,4 +1,4 @@
-_target_: harnet.study.schemes.Blocked
+_target_: harnet.evaluation.splits.Blocked
 repeats: 1
 folds: 5
 stratified: true  # cut each subject's classes apart, so that every fold has them all

@@ -1,4 +1,4 @@
-_target_: harnet.study.schemes.GroupKFold
+_target_: harnet.evaluation.splits.GroupKFold
 repeats: 1
 folds: 5
 group: auto  # subject, recording, or auto: subjects where there are several

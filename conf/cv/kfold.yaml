@@ -1,4 +1,4 @@
-_target_: harnet.study.schemes.KFold
+_target_: harnet.evaluation.splits.KFold
 repeats: 10
 folds: 10
 stratified: false

@@ -1,3 +1,3 @@
-_target_: harnet.study.schemes.LeaveOneOut
+_target_: harnet.evaluation.splits.LeaveOneOut
 repeats: 1
 standardise_subjects: false  # by each person's own unlabelled windows; reported as a separate protocol

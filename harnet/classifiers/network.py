@@ -30,7 +30,7 @@ SCORED_SAMPLES = 2**17
 DOT = "/"
 
 
-class Network(Classifier):
+class WindowNetwork(Classifier):
     """Trains the module that ``build`` makes, with one Lightning Trainer run a cell.
 
     Args:
@@ -175,7 +175,7 @@ class Network(Classifier):
         return scores
 
 
-class NetworkClassifier(Network):
+class NetworkClassifier(WindowNetwork):
     """A network of your own. It can be trained and used in memory, but a model file cannot hold it.
 
     Args:
@@ -224,8 +224,8 @@ class NetworkClassifier(Network):
         return made
 
 
-class TinyHAR(Network):
-    """``harnet.networks.tinyhar.TinyHAR`` as a classifier."""
+class TinyHAR(WindowNetwork):
+    """``harnet.networks.tinyhar.TinyHARNet`` as a classifier."""
 
     def __init__(
         self,
@@ -243,11 +243,11 @@ class TinyHAR(Network):
         self.filters, self.kernel = filters, kernel
 
     def build(self, channels: int, length: int, classes: int) -> nn.Module:
-        return tinyhar.TinyHAR(channels, length, classes, self.filters, self.kernel)
+        return tinyhar.TinyHARNet(channels, length, classes, self.filters, self.kernel)
 
 
-class DeepConvLSTM(Network):
-    """``harnet.networks.deepconvlstm.DeepConvLSTM`` as a classifier."""
+class DeepConvLSTM(WindowNetwork):
+    """``harnet.networks.deepconvlstm.DeepConvLSTMNet`` as a classifier."""
 
     def __init__(
         self,
@@ -271,7 +271,7 @@ class DeepConvLSTM(Network):
 
     def build(self, channels: int, length: int, classes: int) -> nn.Module:
         own = (self.filters, self.kernel, self.hidden, self.layers, self.dropout)
-        return deepconvlstm.DeepConvLSTM(channels, length, classes, *own)
+        return deepconvlstm.DeepConvLSTMNet(channels, length, classes, *own)
 
 
 def default_trainer() -> dict[str, Any]:

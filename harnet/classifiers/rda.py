@@ -11,8 +11,8 @@ from torch import Tensor
 
 from harnet.classifiers.base import FAILED, Classifier
 from harnet.classifiers.class_weights import CLASS_WEIGHTS, class_emphasis
-from harnet.classifiers.inner_folds import UNUSED, deal_folds
 from harnet.errors import HarnetError, check_choice, check_number
+from harnet.evaluation.inner_folds import UNUSED, deal_folds
 from harnet.ops.chunking import by_cells, by_rows, piece_bytes, slices
 from harnet.ops.gaussian import IMPOSSIBLE, pool
 from harnet.ops.rows import before, chosen_first, take_rows

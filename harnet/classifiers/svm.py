@@ -9,7 +9,7 @@ from torch import Tensor
 
 from harnet.classifiers.base import NOT_CONVERGED, Classifier
 from harnet.classifiers.class_weights import CLASS_WEIGHTS
-from harnet.classifiers.svm_binary import Machines, Recipe, class_scores, decision_values, fit_machines
+from harnet.classifiers.svm_binary import Machines, SvmSettings, class_scores, decision_values, fit_machines
 from harnet.errors import HarnetError, check_choice, check_number
 from harnet.ops.chunking import by_rows, piece_bytes
 from harnet.reduction.problems import Problems
@@ -48,8 +48,8 @@ class MachineClassifier(Classifier):
         """The kernel's name, and its degree and constant as the solvers take them."""
         return "rbf", 0, 0.0
 
-    def recipe(self) -> Recipe:
-        return Recipe(
+    def recipe(self) -> SvmSettings:
+        return SvmSettings(
             *self.kernel_form(),
             self.strategy,
             self.class_weight,

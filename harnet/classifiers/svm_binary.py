@@ -39,7 +39,7 @@ class Machines(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Recipe:
+class SvmSettings:
     """The settings that all machines of a batch have in common."""
 
     kernel: str
@@ -65,7 +65,7 @@ class Recipe:
 
 
 def fit_machines(
-    problems: Problems, recipe: Recipe, gamma: Tensor, penalties: Tensor
+    problems: Problems, recipe: SvmSettings, gamma: Tensor, penalties: Tensor
 ) -> tuple[Machines, Tensor]:
     """Fit with each cell's ``gamma[B]`` and rising ``penalties[B, L]``.
 
@@ -111,7 +111,7 @@ def _unit_box(problems: Problems, centred: bool) -> tuple[Tensor, Tensor]:
     return low + span / 2 if centred else low, scale
 
 
-def decision_values(x: Tensor, machines: Machines, recipe: Recipe) -> Tensor:
+def decision_values(x: Tensor, machines: Machines, recipe: SvmSettings) -> Tensor:
     """``x[B, M, D]`` to ``[B, M, L * P]``, positive on the side of each machine's positive class."""
     x = recipe.rescale(x, machines.origin, machines.scale)
     model = (machines.vectors, machines.members, machines.coefficients, machines.width)
@@ -120,7 +120,7 @@ def decision_values(x: Tensor, machines: Machines, recipe: Recipe) -> Tensor:
     return sums.add_(machines.bias[:, None]).nan_to_num_().clamp_(-CERTAIN, CERTAIN)
 
 
-def class_scores(decisions: Tensor, present: Tensor, recipe: Recipe) -> Tensor:
+def class_scores(decisions: Tensor, present: Tensor, recipe: SvmSettings) -> Tensor:
     """One penalty's decision values ``[B, M, P]`` to scores ``[B, M, class]``, given ``present[B, class]``.
 
     A class scores its margin against its strongest opponent. Between pairs, the class with most votes (the

@@ -9,10 +9,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from harnet.classifiers.inner_folds import UNUSED, deal_folds
 from harnet.classifiers.svm import LARGEST, SMALLEST, MachineClassifier
 from harnet.classifiers.svm_binary import class_scores, decision_values, fit_machines
 from harnet.errors import HarnetError, check_number
+from harnet.evaluation.inner_folds import UNUSED, deal_folds
 from harnet.ops.chunking import slices
 from harnet.ops.rows import before, chosen_first, take_rows
 from harnet.reduction.problems import Problems

@@ -11,7 +11,7 @@ from harnet.data.dataset import Dataset
 from harnet.data.loading import load_dataset
 
 if TYPE_CHECKING:
-    from harnet.study.classifier_grid import Entrant
+    from harnet.study.candidates import Candidate
     from harnet.study.plan import Study
 
 #: Settings that a config from an earlier version lacks, with their defaults.
@@ -33,11 +33,11 @@ def dataset_of(config: Mapping[str, Any]) -> Dataset:
     return load_dataset(config["data"]).only(**config["only"])
 
 
-def entrants_of(config: Mapping[str, Any]) -> list[Entrant]:
-    from harnet.study.classifier_grid import expand, with_shared_settings
+def candidates_of(config: Mapping[str, Any]) -> list[Candidate]:
+    from harnet.study.candidates import expand, with_shared_settings
 
-    entrants = [e for method, own in (config.get("classifier") or {}).items() for e in expand(method, own)]
-    return with_shared_settings(entrants, config.get("trainer"), config.get("class_weight"))
+    candidates = [e for method, own in (config.get("classifier") or {}).items() for e in expand(method, own)]
+    return with_shared_settings(candidates, config.get("trainer"), config.get("class_weight"))
 
 
 def study_of(config: Mapping[str, Any], dataset: Dataset | None = None) -> Study:
@@ -53,7 +53,7 @@ def study_of(config: Mapping[str, Any], dataset: Dataset | None = None) -> Study
         window=window,
         features=catalog.build(config["features"], "features"),
         reduction=catalog.build(config["reduction"], "reduction"),
-        entrants=entrants_of(config),
+        candidates=candidates_of(config),
         sensors=sensors,
         cv=cv,
         seed=config["seed"],

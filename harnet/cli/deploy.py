@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import yaml
 
 from harnet import catalog
-from harnet.cli.components import compute_of, dataset_of, entrants_of
+from harnet.cli.components import candidates_of, compute_of, dataset_of
 from harnet.data.dataset import Notice
 from harnet.data.loading import load_dataset
 from harnet.errors import HarnetError, check_choice
@@ -57,16 +57,16 @@ def train_command(config: dict[str, Any], out: Path) -> None:
 
     from harnet.deploy.model_file import encode
     from harnet.deploy.training import evaluate_unknown, train
-    from harnet.study.classifier_grid import idle_trainer
+    from harnet.study.candidates import idle_trainer
 
-    if len(entrants := entrants_of(config)) != 1:
+    if len(candidates := candidates_of(config)) != 1:
         raise HarnetError(
             f"A model has one classifier with one value for each setting, not "
-            f"{listing(entrant.name for entrant in entrants) or 'none'}. Choose one, as in classifier=svm."
+            f"{listing(one.name for one in candidates) or 'none'}. Choose one, as in classifier=svm."
         )
     features, reduction = (catalog.build(config[group], group) for group in ("features", "reduction"))
-    encode([features, entrants[0].classifier])  # refused before the data is read
-    print_notices(notice_console(), idle_trainer(config.get("trainer"), entrants))
+    encode([features, candidates[0].classifier])  # refused before the data is read
+    print_notices(notice_console(), idle_trainer(config.get("trainer"), candidates))
     dataset = dataset_of(config)
     out.mkdir(parents=True, exist_ok=True)
     shared = {"window": window, "features": features, "sensors": sensors, "compute": compute}
@@ -74,13 +74,13 @@ def train_command(config: dict[str, Any], out: Path) -> None:
         model = train(
             dataset,
             reduction=reduction,
-            classifier=entrants[0].classifier,
+            classifier=candidates[0].classifier,
             seed=config["seed"],
             calibrate=config.get("calibrate", True),
             **shared,
         )
     print_notices(notice_console(), model.notices)
-    console.print(text_table(f"Trained on {dataset.name}", ("", ""), _facts(model, entrants[0].name)))
+    console.print(text_table(f"Trained on {dataset.name}", ("", ""), _facts(model, candidates[0].name)))
     _save(model, {key: value for key, value in config.items() if key != "cv"}, out)
     if config["test_unknown"]:
         with working("Holding out each activity"):

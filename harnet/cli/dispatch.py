@@ -15,7 +15,7 @@ from typing import TextIO
 
 from harnet.cli import process
 from harnet.cli.help import HELP
-from harnet.cli.reporter import Reporter
+from harnet.cli.report_process import Reporter
 from harnet.errors import HarnetError, unknown_name
 from harnet.text import encodable, printable
 
@@ -95,7 +95,7 @@ def _dispatch(arguments: list[str]) -> int:
 
 def _configured(command: str, arguments: list[str], reporter: Reporter | None) -> None:
     from harnet.cli.config import Request, out_folder, plain, set_folder
-    from harnet.cli.paths import spelt_out, take_paths
+    from harnet.cli.data_paths import spelt_out, take_paths
 
     paths, arguments = take_paths(arguments)
     request = Request.parse("config" if command == "study" else command, arguments)

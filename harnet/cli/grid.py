@@ -22,7 +22,7 @@ MOST_ORDERS = 720
 
 
 @dataclass(frozen=True)
-class Grid:
+class RunGrid:
     """Overrides, parted into those with one value and those with several.
 
     A run is named by its *words*: one ``key=value`` for each swept setting.
@@ -32,7 +32,7 @@ class Grid:
     swept: tuple[str, ...]
 
     @classmethod
-    def of(cls, overrides: Sequence[str]) -> Grid:
+    def of(cls, overrides: Sequence[str]) -> RunGrid:
         parsed = zip(overrides, parse_overrides(overrides), strict=True)
         swept = tuple(text for text, override in parsed if override.is_sweep_override())
         return cls(tuple(text for text in overrides if text not in swept), swept)
@@ -62,7 +62,7 @@ class Grid:
             raise HarnetError("A sweep has no values. List some, as in window.seconds=1,2,4.")
         return axes
 
-    def with_presets(self, request: Request) -> Grid:
+    def with_presets(self, request: Request) -> RunGrid:
         """With the sweeps of the experiment first, less those that the command line settles."""
         words = [*self.fixed, *self.sample()]
         if not request.config_dir and not any(re.match(r"\W*(experiment|hydra)", word) for word in words):
@@ -77,7 +77,7 @@ class Grid:
                 )
         given = {override.key_or_group for override in parse_overrides(request.overrides)}
         presets = [f"{key}={values}" for key, values in params.items() if key not in given]
-        return Grid.of([*presets, *request.overrides]) if presets else self
+        return RunGrid.of([*presets, *request.overrides]) if presets else self
 
 
 def _own_sweeps(request: Request, words: Sequence[str]) -> Mapping[str, str]:

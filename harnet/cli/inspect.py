@@ -9,7 +9,7 @@ from typing import Any
 from harnet import catalog
 from harnet.cli.components import dataset_of
 from harnet.cli.config import Request
-from harnet.cli.paths import advised, command_line
+from harnet.cli.data_paths import advised, command_line
 from harnet.report.inspection import inspect_data
 from harnet.terminal import print_line, result_console
 

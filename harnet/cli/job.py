@@ -71,7 +71,7 @@ class Job:
 
     def fit(self, plan: Plan) -> None:
         """Fit the cells that the folder lacks."""
-        from harnet.report.board.live import LiveBoard
+        from harnet.report.tensorboard.live import LiveBoard
         from harnet.study.runner import run_study
 
         self.announce(plan)

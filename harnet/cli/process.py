@@ -15,7 +15,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from harnet.cli.reporter import Reporter
+from harnet.cli.report_process import Reporter
 from harnet.compute import available_cores
 from harnet.module_base import do_without_lightning
 

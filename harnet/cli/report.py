@@ -5,7 +5,7 @@ from __future__ import annotations
 import shlex
 from pathlib import Path
 
-from harnet.cli.reporter import Reporter
+from harnet.cli.report_process import Reporter
 from harnet.errors import HarnetError, check_choice, check_number
 from harnet.study.results import Results, load_results
 from harnet.terminal import print_line, result_console

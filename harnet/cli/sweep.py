@@ -19,11 +19,11 @@ from harnet import catalog
 from harnet.cli import process, tuning
 from harnet.cli.components import compute_of, study_of
 from harnet.cli.config import Request, out_folder, plain, set_folder
-from harnet.cli.grid import Grid, folder_name
+from harnet.cli.grid import RunGrid, folder_name
 from harnet.cli.job import Job
 from harnet.cli.launching import error_of, multirun, run_once
 from harnet.cli.report import check_margin, present
-from harnet.cli.reporter import Reporter
+from harnet.cli.report_process import Reporter
 from harnet.compute import available_cores
 from harnet.errors import HarnetError, check_choice
 from harnet.module_base import do_without_lightning
@@ -90,7 +90,7 @@ class Sweep:
 
 
 def study_command(request: Request, arguments: Sequence[str], reporter: Reporter | None) -> None:
-    typed = Grid.of(request.overrides)
+    typed = RunGrid.of(request.overrides)
     if typed.swept and not request.multirun:
         key = request.swept[0]
         takes_list = key == "classifier" or key not in catalog.GROUPS

@@ -10,7 +10,7 @@ import yaml
 from omegaconf import DictConfig
 
 from harnet.cli.config import parse_overrides
-from harnet.cli.grid import Grid
+from harnet.cli.grid import RunGrid
 from harnet.errors import HarnetError
 from harnet.terminal import notice_console, print_line, result_console
 
@@ -20,7 +20,7 @@ CHOSEN_ON_TEST_FOLDS = (
 )
 
 
-def prepare(config: DictConfig, grid: Grid) -> None:
+def prepare(config: DictConfig, grid: RunGrid) -> None:
     """Refuse what cannot be searched, and give the sweeper the defaults that suit a study."""
     sweeper, name = config.hydra.sweeper, config.hydra.runtime.choices["hydra/sweeper"]
     if not sweeper._target_.endswith("OptunaSweeper"):
@@ -37,7 +37,7 @@ def prepare(config: DictConfig, grid: Grid) -> None:
         sweeper.sampler.seed = config.seed  # the same command then repeats its trials, and so resumes
 
 
-def space(config: DictConfig, grid: Grid) -> list[str]:
+def space(config: DictConfig, grid: RunGrid) -> list[str]:
     """The sweeper's arguments. The ranges of its config are among them, and are not to be read twice."""
     import optuna
 

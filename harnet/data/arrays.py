@@ -17,10 +17,10 @@ from harnet.data.overlap import link_overlaps
 from harnet.data.table.assembly import Assembly
 from harnet.data.table.files.formats import frame_table
 from harnet.data.table.findings import Findings
-from harnet.data.table.meaning.columns import find_layout
-from harnet.data.table.meaning.patterns import PathFacts
 from harnet.data.table.names import signal_named
 from harnet.data.table.options import TableOptions
+from harnet.data.table.schema.columns import find_layout
+from harnet.data.table.schema.patterns import PathFacts
 from harnet.data.windows import MIN_SAMPLES
 from harnet.errors import HarnetError
 from harnet.forks import uses_polars

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from harnet.data.dataset import Channel, Dataset, Notice, Recording
-from harnet.data.physical import GRAVITY
+from harnet.data.physical_units import GRAVITY
 from harnet.errors import check_number
 
 RATE = 50.0

@@ -12,7 +12,7 @@ import polars as pl
 
 from harnet.data.dataset import Dataset
 from harnet.data.table.files.formats import Opener, frame_table
-from harnet.data.table.files.sources import PathLike, Source
+from harnet.data.table.files.sources import PathLike, SourceFile
 from harnet.data.table.findings import Findings
 from harnet.data.table.options import TableOptions
 from harnet.data.table.reader import read_files
@@ -33,7 +33,7 @@ def read_matlab(path: PathLike, *, layout: str, **settings: Any) -> Dataset:
 
 
 def _open(
-    layout: str, found_in: dict[str, str], source: Source, options: TableOptions, findings: Findings
+    layout: str, found_in: dict[str, str], source: SourceFile, options: TableOptions, findings: Findings
 ) -> list[Opener]:
     from scipy.io import loadmat
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from harnet.data.dataset import UNLABELLED, Channel, Dataset, Notice, Recording
-from harnet.data.physical import GRAVITY, STANDARD, conversion
+from harnet.data.physical_units import GRAVITY, STANDARD, conversion
 from harnet.data.resample import resample_dataset
 from harnet.data.table.options import as_list
 from harnet.errors import HarnetError, check_choice, check_number

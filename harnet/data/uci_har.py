@@ -10,13 +10,13 @@ import numpy as np
 
 from harnet.data.cache import cached_dataset
 from harnet.data.dataset import Dataset, Notice, Recording
-from harnet.data.physical import GRAVITY, STANDARD, quantity
+from harnet.data.physical_units import GRAVITY, STANDARD, quantity
 from harnet.data.table.files.formats import open_tables
 from harnet.data.table.files.raw_table import read_numbers
-from harnet.data.table.files.sources import PathLike, Source, files_on_disk, matching, unpacked
+from harnet.data.table.files.sources import PathLike, SourceFile, files_on_disk, matching, unpacked
 from harnet.data.table.findings import Findings, some
-from harnet.data.table.meaning.channels import make_channel
 from harnet.data.table.options import TableOptions
+from harnet.data.table.schema.channels import make_channel
 from harnet.errors import HarnetError
 
 RATE = 50.0
@@ -53,7 +53,7 @@ def read_uci_har(path: PathLike, *, label_names: Mapping[Any, str], name: str = 
     return cached_dataset([file.path for file in files if file.path], settings, read)
 
 
-def _read_part(sources: Sequence[Source], part: str, codes: Mapping[str, int]) -> list[Recording]:
+def _read_part(sources: Sequence[SourceFile], part: str, codes: Mapping[str, int]) -> list[Recording]:
     labels, subjects = (_matrix(sources, f"{stem}_{part}.txt")[:, 0].astype(int) for stem in ("y", "subject"))
     signals = [
         _matrix(sources, f"{stem}_{axis}_{part}.txt") * factor
@@ -80,7 +80,7 @@ def _read_part(sources: Sequence[Source], part: str, codes: Mapping[str, int]) -
     return recordings
 
 
-def _matrix(sources: Sequence[Source], name: str) -> np.ndarray:
+def _matrix(sources: Sequence[SourceFile], name: str) -> np.ndarray:
     found = matching(sources, [name])
     if len(found) != 1:
         raise HarnetError(f"data.path must hold one {name}, not {len(found)}. Give UCI HAR's folder or zip.")

@@ -9,10 +9,10 @@ import numpy as np
 import torch
 
 from harnet.data.dataset import UNLABELLED, Dataset, Notice
+from harnet.data.quality.block_sampling import BlockSampler
+from harnet.data.quality.blocks import evenly
+from harnet.data.quality.profile import fit_profile
 from harnet.data.windows import Windowing, Windows, run_edges
-from harnet.deploy.checks.blocks import evenly
-from harnet.deploy.checks.profile import fit_profile
-from harnet.deploy.checks.survey import Survey
 from harnet.deploy.novelty import project
 from harnet.deploy.personal import Personal, whitening_of
 from harnet.deploy.pipeline import Pipeline
@@ -43,7 +43,7 @@ def adapted(model: Pipeline, data: Dataset) -> tuple[dict[str, Any], list[Notice
         [novelty.labels, torch.from_numpy(np.searchsorted(trained, windows.label))]
     ).sort(stable=True)
     novelty = replace(novelty, references=torch.cat([novelty.references, examples])[order], labels=labels)
-    survey = Survey(model.examiner(()))
+    survey = BlockSampler(model.examiner(()))
     for recording in data.recordings:
         survey.add(recording, data.rate)
     doubts, profile = survey.notices(), model.profile

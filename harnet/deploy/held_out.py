@@ -12,17 +12,17 @@ from torch import Tensor
 from harnet.classifiers.base import FAILED, REJECTED, Classifier
 from harnet.data.dataset import Notice
 from harnet.data.windows import Windows
-from harnet.deploy.calibration import fit_calibration, fit_votes
 from harnet.deploy.novelty import time_blocks
 from harnet.deploy.pipeline import Pipeline
-from harnet.deploy.smoothing import default_lag, vote
+from harnet.evaluation.calibration import fit_calibration, fit_votes
+from harnet.evaluation.seeds import derive_seed
 from harnet.reduction.base import Reduction
 from harnet.reduction.inputs import Cell, FeatureTable, Rows
 from harnet.reduction.reducer import Reducer
-from harnet.study.seeds import derive_seed
-from harnet.study.smoothing.choice import choose_smoother
-from harnet.study.smoothing.markov import chains
-from harnet.study.smoothing.notices import flattery
+from harnet.study.measures.smoothing_notices import flattery
+from harnet.timeline.hmm import chains
+from harnet.timeline.hmm_tuning import choose_smoother
+from harnet.timeline.smoothing import default_lag, vote
 
 FOLDS = 5
 #: Of those, the folds that a classifier gets which fits one cell at a time, and takes long over it.

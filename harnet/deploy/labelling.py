@@ -10,10 +10,10 @@ import numpy as np
 import polars as pl
 
 from harnet.data.dataset import Dataset, Notice, Recording
+from harnet.data.quality.block_sampling import BlockSampler, key_of
 from harnet.data.windows import Windows, run_edges
-from harnet.deploy.checks.survey import Survey, key_of
-from harnet.deploy.intake.cutting import Cutter, asleep, rate_notices, sleep_notice
-from harnet.deploy.intake.sources import Source, class_codes
+from harnet.deploy.inputs.cutting import Cutter, asleep, rate_notices, sleep_notice
+from harnet.deploy.inputs.sources import ModelInput, class_codes
 from harnet.deploy.pipeline import Pipeline
 from harnet.deploy.predictions import (
     Answers,
@@ -24,11 +24,11 @@ from harnet.deploy.predictions import (
     total_times,
     with_start_times,
 )
+from harnet.deploy.preview import SignalPreview
 from harnet.deploy.scores import as_model_spells, score_answers
-from harnet.deploy.sketch import Sketch
-from harnet.deploy.smoothing import Smoothing
-from harnet.deploy.wear import NON_WEAR, Wear
 from harnet.errors import HarnetError
+from harnet.timeline.non_wear import NON_WEAR, Wear
+from harnet.timeline.smoothing import Smoothing
 
 SEGMENTS_BY_LABELS = "The segments were cut where the data's labels change, which a new recording cannot be."
 
@@ -49,7 +49,7 @@ class Labelling:
     """One pass over a source."""
 
     def __init__(
-        self, model: Pipeline, source: Source, smoothing: Smoothing, wear: Wear, allowed: float
+        self, model: Pipeline, source: ModelInput, smoothing: Smoothing, wear: Wear, allowed: float
     ) -> None:
         self.model, self.source, self.smoothing, self.wear, self.allowed = (
             model,
@@ -58,7 +58,7 @@ class Labelling:
             wear,
             allowed,
         )
-        self.survey, self.sketch = Survey(model.examiner(source.match.offered)), Sketch(model)
+        self.survey, self.sketch = BlockSampler(model.examiner(source.match.offered)), SignalPreview(model)
         #: Each stretch without a gap, with no samples.
         self.stretches: list[Recording] = []
         self.classes: list[str] = []

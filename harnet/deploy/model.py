@@ -11,16 +11,16 @@ from typing import Any, Self
 from harnet.compute import Compute
 from harnet.data.dataset import Channel, Dataset
 from harnet.deploy.adaptation import adapted
-from harnet.deploy.intake.sources import open_source, whole
+from harnet.deploy.inputs.sources import open_source, whole
 from harnet.deploy.labelling import Labelling
 from harnet.deploy.model_file import read_model, save_model
 from harnet.deploy.novelty import false_alarms
 from harnet.deploy.pipeline import Pipeline, warn_of
 from harnet.deploy.predictions import Predictions
 from harnet.deploy.progress import share_bar
-from harnet.deploy.smoothing import Smoothing
 from harnet.deploy.stream import Stream
-from harnet.deploy.wear import MILLIGRAVITIES, MINUTES, Wear
+from harnet.timeline.non_wear import MILLIGRAVITIES, MINUTES, Wear
+from harnet.timeline.smoothing import Smoothing
 
 
 class Model(Pipeline):

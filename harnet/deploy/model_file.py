@@ -27,17 +27,17 @@ from harnet.classifiers.base import Classifier
 from harnet.classifiers.foreign import own_name
 from harnet.compute import Compute
 from harnet.data.dataset import Channel, Notice
-from harnet.deploy.calibration import Calibration, VoteCalibration
-from harnet.deploy.checks.profile import Profile
-from harnet.deploy.checks.recovered import recover_profile
+from harnet.data.quality.profile import Profile
+from harnet.deploy.compat.format1_profile import recover_profile
 from harnet.deploy.novelty import Novelty
 from harnet.deploy.personal import Personal
 from harnet.deploy.pipeline import Pipeline, ready
 from harnet.errors import HarnetError
+from harnet.evaluation.calibration import Calibration, VoteCalibration
 from harnet.features.base import FeatureSet
 from harnet.files import atomic_path
 from harnet.reduction.base import Transform
-from harnet.study.smoothing.markov import Smoother
+from harnet.timeline.hmm import Smoother
 
 FORMAT_VERSION = 2
 FILE_NAME = "model.safetensors"

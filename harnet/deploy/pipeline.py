@@ -17,17 +17,17 @@ from harnet.classifiers.base import REJECTED, Classifier
 from harnet.classifiers.foreign import own_name
 from harnet.compute import Compute
 from harnet.data.dataset import Channel, Dataset, Notice
+from harnet.data.quality.diagnosis import SignalChecker
+from harnet.data.quality.profile import Profile
 from harnet.data.windows import MIN_SAMPLES, SEGMENTS, Windowing, Windows
-from harnet.deploy.calibration import Calibration, VoteCalibration
-from harnet.deploy.checks.diagnosis import Examiner
-from harnet.deploy.checks.profile import Profile
 from harnet.deploy.novelty import Novelty, project
 from harnet.deploy.personal import Personal
 from harnet.errors import HarnetError
+from harnet.evaluation.calibration import Calibration, VoteCalibration
 from harnet.features.base import FeatureSet
 from harnet.ops.devices import widest_float
 from harnet.reduction.base import Transform
-from harnet.study.smoothing.markov import Smoother
+from harnet.timeline.hmm import Smoother
 
 UNKNOWN = "unknown"
 CHUNK_WINDOWS = 4096
@@ -139,10 +139,12 @@ class Pipeline:
         """The fewest samples that get a label."""
         return MIN_SAMPLES if self.segments else self.length
 
-    def examiner(self, offered: Sequence[Channel]) -> Examiner:
+    def examiner(self, offered: Sequence[Channel]) -> SignalChecker:
         """The check of new signals, of which the data said that they are ``offered``."""
         stated = [column for column, channel in enumerate(offered) if channel.physical_unit]
-        return Examiner(self.profile, self.channels, stated, not getattr(self.features, "invariant", False))
+        return SignalChecker(
+            self.profile, self.channels, stated, not getattr(self.features, "invariant", False)
+        )
 
     def too_short(self, longest: float) -> HarnetError:
         return HarnetError(

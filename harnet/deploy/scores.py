@@ -9,9 +9,9 @@ import numpy as np
 import polars as pl
 
 from harnet.data.dataset import Notice
-from harnet.deploy.calibration import calibration_error
 from harnet.deploy.predictions import Answers
-from harnet.study.measures.scores import score_predictions
+from harnet.evaluation.calibration import calibration_error
+from harnet.evaluation.metrics import score_predictions
 from harnet.text import listing
 
 

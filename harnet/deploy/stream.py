@@ -10,17 +10,17 @@ import polars as pl
 
 from harnet.data.dataset import UNLABELLED, Channel, Notice
 from harnet.data.frames import as_frame
+from harnet.data.quality.stream_monitor import Watch
 from harnet.data.resample import MAX_UPSAMPLING
-from harnet.deploy.checks.watch import Watch
-from harnet.deploy.intake.channels import Match
-from harnet.deploy.intake.columns import Columns
-from harnet.deploy.intake.cutting import Cutter, asleep, rate_notices, sleep_notice
-from harnet.deploy.intake.settling import UnclearOrder, unlabelled
+from harnet.deploy.inputs.channels import Match
+from harnet.deploy.inputs.columns import Columns
+from harnet.deploy.inputs.cutting import Cutter, asleep, rate_notices, sleep_notice
+from harnet.deploy.inputs.infer_units import UnclearOrder, unlabelled
 from harnet.deploy.novelty import false_alarms
 from harnet.deploy.pipeline import Pipeline, warn_of
 from harnet.deploy.predictions import Answers, label_table
-from harnet.deploy.smoothing import Running, Smoothing
 from harnet.errors import HarnetError, check_number
+from harnet.timeline.smoothing import Running, Smoothing
 
 #: How long a stream holds back its labels while the values do not tell the order of unnamed columns.
 PATIENCE_SECONDS = 30.0

@@ -11,22 +11,22 @@ import torch
 from harnet.classifiers.base import FAILED, OK, Classifier
 from harnet.compute import Compute
 from harnet.data.dataset import Dataset, Notice
+from harnet.data.quality.profile import fit_profile, typical_gravity
 from harnet.data.windows import SEGMENTS, Windowing, Windows
-from harnet.deploy.checks.profile import fit_profile, typical_gravity
 from harnet.deploy.held_out import with_held_out
-from harnet.deploy.intake.channels import in_file_order
+from harnet.deploy.inputs.channels import in_file_order
 from harnet.deploy.model import Model
 from harnet.deploy.model_file import is_storable
 from harnet.deploy.novelty import false_alarms, fit_novelty, time_blocks
 from harnet.deploy.pipeline import ready
 from harnet.errors import HarnetError, check_choice, check_number
+from harnet.evaluation.seeds import derive_seed
 from harnet.features.base import FeatureSet
 from harnet.reduction.base import Reduction, Transform
 from harnet.reduction.reducer import fit_on_all
 from harnet.study.identity import describe
 from harnet.study.inputs import stages_for
 from harnet.study.preparation import feature_table
-from harnet.study.seeds import derive_seed
 from harnet.study.sensors import Sensors
 
 UNKNOWN_FOLDS = 4

@@ -7,7 +7,7 @@ from torch import Tensor, nn
 from harnet.networks.convolutions import ChannelConvolutions
 
 
-class DeepConvLSTM(nn.Module):
+class DeepConvLSTMNet(nn.Module):
     """Convolutions within channels, then an LSTM over all their filters. The paper has ``layers=2``."""
 
     def __init__(

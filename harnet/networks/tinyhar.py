@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from harnet.networks.convolutions import ChannelConvolutions
 
 
-class TinyHAR(nn.Module):
+class TinyHARNet(nn.Module):
     """Convolutions within channels, attention across them, an LSTM, and attention over its states."""
 
     def __init__(self, channels: int, length: int, classes: int, filters: int = 20, kernel: int = 5) -> None:

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from harnet.report.blocks.chart import Chart
 from harnet.report.blocks.html import template
-from harnet.report.board.finished import write_tensorboard
 from harnet.report.page import TEMPLATE, write_report
+from harnet.report.tensorboard.finished import write_tensorboard
 from harnet.study.results import Results
 
 

@@ -16,11 +16,11 @@ from torch import Tensor
 from harnet.classifiers.base import FAILED, REJECTED, Classifier
 from harnet.compute import Compute
 from harnet.errors import HarnetError
+from harnet.evaluation.splits import Split
 from harnet.ops.devices import out_of_memory
 from harnet.reduction.base import Transform
 from harnet.reduction.reducer import Reduced
-from harnet.study.classifier_grid import Entrant
-from harnet.study.schemes import Split
+from harnet.study.candidates import Candidate
 from harnet.study.sensors import Subset
 
 #: Stored training curves are cut off after this many steps.
@@ -31,7 +31,7 @@ Measured = list[list[dict[str, Any]]]
 
 
 @dataclass(frozen=True, eq=False)
-class Place:
+class CellContext:
     """Where in the study a cell lies, and its fitted reduction."""
 
     split: Split
@@ -44,7 +44,7 @@ class Fit:
     """A family of classifiers, fitted on the cells of ``reduced`` through its ``leader``."""
 
     leader: Classifier
-    members: Sequence[Entrant]
+    members: Sequence[Candidate]
     reduced: Reduced
 
     def scores(self, x: Tensor) -> Iterator[tuple[Classifier, Tensor]]:
@@ -65,7 +65,7 @@ class Outcome:
     """
 
     reduced: Reduced
-    members: Sequence[Entrant]
+    members: Sequence[Candidate]
     predicted: list[Tensor]
     status: list[str]
     fit_seconds: float
@@ -80,7 +80,7 @@ class Measure(Protocol):
     def cell_bytes(self, width: int, members: int) -> int:
         """The memory that it needs for a cell of ``width`` features, fitted for so many members."""
 
-    def add(self, columns: Measured, fit: Fit, places: Sequence[Place]) -> None:
+    def add(self, columns: Measured, fit: Fit, places: Sequence[CellContext]) -> None:
         """Put its findings into ``columns``."""
 
 
@@ -115,7 +115,7 @@ def one_cell_too_large(what: str) -> HarnetError:
 
 
 def evaluate(
-    members: Sequence[Entrant], reduced: Reduced, compute: Compute, hooks: Hooks | None = None
+    members: Sequence[Candidate], reduced: Reduced, compute: Compute, hooks: Hooks | None = None
 ) -> Iterator[Outcome]:
     """Outcomes for all cells, chunk by chunk.
 
@@ -147,7 +147,7 @@ def evaluate(
             yield outcome
 
 
-def reduce_rows(values: Tensor, rows: Sequence[np.ndarray], places: Sequence[Place]) -> Tensor:
+def reduce_rows(values: Tensor, rows: Sequence[np.ndarray], places: Sequence[CellContext]) -> Tensor:
     """``[B, M, D]``: each cell's ``rows`` of ``values[window, feature]``, reduced as its own rows were.
 
     A cell with fewer than the most repeats its last.
@@ -185,7 +185,7 @@ def _fit_and_predict(fit: Fit, compute: Compute, hooks: Hooks) -> Outcome:
     return Outcome(reduced, fit.members, predicted, status, seconds, leader.details, curves, measured)
 
 
-def _failure(members: Sequence[Entrant], reduced: Reduced, error: Exception) -> Outcome:
+def _failure(members: Sequence[Candidate], reduced: Reduced, error: Exception) -> Outcome:
     kind = "" if isinstance(error, HarnetError) else f"{type(error).__name__}: "
     status = f"{FAILED}: {kind}{' '.join(str(error).split())}"
     nothing = torch.full_like(reduced.test_rows, REJECTED)

@@ -87,7 +87,7 @@ def manifest_of(plan: Plan, command: str = "") -> Manifest:
         "window": settings_of(study.window),
         "features": settings_of(study.features) | {"name": study.names["features"]},
         "reduction": settings_of(study.reduction) | {"name": study.names["reduction"]},
-        "classifier": {entrant.name: entrant.classifier for entrant in study.entrants},
+        "classifier": {candidate.name: candidate.classifier for candidate in study.candidates},
         "sensors": settings_of(study.sensors),
         "cv": settings_of(study.cv) | {"name": study.cv.name},
         "seed": study.seed,
@@ -98,9 +98,9 @@ def manifest_of(plan: Plan, command: str = "") -> Manifest:
         for group in ("window", "features", "reduction", "sensors", "cv")
     }
     described = describe(settings, defaults)
-    for entrant in study.entrants:
-        if identity := getattr(entrant.classifier, "trainer_identity", None):
-            described["classifier"][entrant.name]["trainer"] = identity()
+    for candidate in study.candidates:
+        if identity := getattr(candidate.classifier, "trainer_identity", None):
+            described["classifier"][candidate.name]["trainer"] = identity()
     return Manifest(
         study=described,
         data_hash=plan.data_hash,

@@ -10,21 +10,21 @@ from harnet.features.base import FeatureSet
 from harnet.features.raw import RawWindows
 from harnet.reduction.base import Reduction
 from harnet.reduction.selection import AllFeatures
-from harnet.study.classifier_grid import Entrant, families
+from harnet.study.candidates import Candidate, families
 
 
 @dataclass(frozen=True, eq=False)
 class Input:
-    """A feature set and a reduction, their ``names`` in the results, and the entrants that they feed."""
+    """A feature set and a reduction, their ``names`` in the results, and the candidates that they feed."""
 
     features: FeatureSet
     reduction: Reduction
     names: Mapping[str, str]
-    families: list[list[Entrant]]
+    families: list[list[Candidate]]
 
     @property
-    def entrants(self) -> list[Entrant]:
-        return [entrant for family in self.families for entrant in family]
+    def candidates(self) -> list[Candidate]:
+        return [candidate for family in self.families for candidate in family]
 
 
 def stages_for(
@@ -35,11 +35,11 @@ def stages_for(
 
 
 def inputs_of(
-    entrants: Sequence[Entrant], features: FeatureSet, reduction: Reduction, names: Mapping[str, str]
+    candidates: Sequence[Candidate], features: FeatureSet, reduction: Reduction, names: Mapping[str, str]
 ) -> list[Input]:
-    """The inputs that some entrant needs. Features come first, since those who read windows are slow."""
+    """The inputs that some candidate needs. Features come first, since those who read windows are slow."""
     inputs = []
     for raw, called in ((False, names), (True, {"features": "raw", "reduction": "none"})):
-        if own := [entrant for entrant in entrants if entrant.classifier.reads_windows == raw]:
+        if own := [candidate for candidate in candidates if candidate.classifier.reads_windows == raw]:
             inputs.append(Input(*stages_for(own[0].classifier, features, reduction), called, families(own)))
     return inputs

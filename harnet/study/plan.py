@@ -12,16 +12,16 @@ import numpy as np
 from harnet.data.dataset import Dataset, Notice
 from harnet.data.windows import Windowing
 from harnet.errors import HarnetError, check_choice, check_number
+from harnet.evaluation.splits import LeaveGroupsOut, Scheme, Split
 from harnet.features.base import FeatureSet
 from harnet.reduction.base import Reduction
-from harnet.study.classifier_grid import Entrant, idle_trainer
+from harnet.study.candidates import Candidate, idle_trainer
 from harnet.study.inputs import Input, inputs_of
 from harnet.study.measures.robustness import unturned, vectors
-from harnet.study.schemes import LeaveGroupsOut, Scheme, Split
+from harnet.study.measures.smoothing_notices import flattery
 from harnet.study.sensors import Sensors, Subset
-from harnet.study.smoothing.choice import check_windows
-from harnet.study.smoothing.notices import flattery
 from harnet.text import counted, listing
+from harnet.timeline.hmm_tuning import check_windows
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +31,7 @@ class Study:
     Args:
         names: What to call the ``features`` and the ``reduction`` in the results.
         source: The settings that the data was read with, for the record.
-        trainer: With ``class_weight``, what the entrants were given, for the record.
+        trainer: With ``class_weight``, what the candidates were given, for the record.
         smooth: ``auto`` also scores each cell after smoothing over time.
         robustness: Also score each cell with its test people's units turned at random.
         explain: Find what the best configuration relies on, where whole people or recordings are held out.
@@ -42,7 +42,7 @@ class Study:
     window: Windowing
     features: FeatureSet
     reduction: Reduction
-    entrants: Sequence[Entrant]
+    candidates: Sequence[Candidate]
     sensors: Sensors
     cv: Scheme
     seed: int
@@ -63,12 +63,12 @@ class Study:
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """One reduced problem, and the entrants that are to be scored on it."""
+    """One reduced problem, and the candidates that are to be scored on it."""
 
     index: int
     split: Split
     subset: Subset
-    entrants: tuple[Entrant, ...]
+    candidates: tuple[Candidate, ...]
 
 
 class Plan:
@@ -81,7 +81,7 @@ class Plan:
         check_number("seed", study.seed, at_least=0, whole=True)
         check_number("shards", shards, at_least=1, whole=True)
         check_number("shard", shard, at_least=0, below=shards, whole=True)
-        if not study.entrants:
+        if not study.candidates:
             raise HarnetError("No classifier was chosen. Give some, as in classifier=[nb,svm].")
         self.study, self.shard, self.shards = study, shard, shards
         dataset = study.dataset.with_channels(study.sensors.select(study.dataset.channels))
@@ -93,7 +93,7 @@ class Plan:
             )
         self.subsets = Sensors(combine=study.sensors.combine).subsets(dataset.channels)
         self.splits = study.cv.splits(self.windows, study.seed)
-        self.inputs = inputs_of(study.entrants, study.features, study.reduction, study.names)
+        self.inputs = inputs_of(study.candidates, study.features, study.reduction, study.names)
         self.families = [family for given in self.inputs for family in given.families]
         first = self.inputs[0]
         self.feature_names, _ = first.features.describe(dataset.channels, dataset.rate, self.windows.length)
@@ -129,21 +129,21 @@ class Plan:
         """Whether the run ends by explaining its best configuration, which no shard knows."""
         return self.study.explain and self.shards == 1 and isinstance(self.study.cv, LeaveGroupsOut)
 
-    def input_of(self, entrant: Entrant) -> Input:
-        return self.inputs[-1 if entrant.classifier.reads_windows else 0]
+    def input_of(self, candidate: Candidate) -> Input:
+        return self.inputs[-1 if candidate.classifier.reads_windows else 0]
 
     @cached_property
     def tasks(self) -> list[Task]:
         width = len(self.families)
         total = len(self.splits) * len(self.subsets) * width
         first, end = (-(-total * shard // self.shards) for shard in (self.shard, self.shard + 1))
-        everyone = tuple(entrant for family in self.families for entrant in family)
+        everyone = tuple(candidate for family in self.families for candidate in family)
         tasks = []
         for index in range(first // width, -(-end // width) if end > first else 0):
             split, subset = divmod(index, len(self.subsets))
             task = Task(index, self.splits[split], self.subsets[subset], everyone)
             if len(own := self.families[max(0, first - index * width) : end - index * width]) < width:
-                task = replace(task, entrants=tuple(entrant for family in own for entrant in family))
+                task = replace(task, candidates=tuple(candidate for family in own for candidate in family))
             tasks.append(task)
         return tasks
 
@@ -153,7 +153,7 @@ class Plan:
 
     @property
     def n_cells(self) -> int:
-        return sum(len(task.entrants) for task in self.tasks)
+        return sum(len(task.candidates) for task in self.tasks)
 
     @cached_property
     def padded_rows(self) -> tuple[int, int]:
@@ -179,7 +179,7 @@ class Plan:
             notices += unturned(windows.dataset.channels)
         if self.study.smooth:
             notices += flattery(windows)
-        return notices + idle_trainer(self.study.trainer, self.study.entrants)
+        return notices + idle_trainer(self.study.trainer, self.study.candidates)
 
     def _untrained_classes(self) -> list[Notice]:
         """Classes that some split tests and cannot have learnt."""
@@ -210,7 +210,7 @@ class Plan:
     def size(self) -> str:
         """One sentence on how large the study is."""
         factors = (
-            counted(len(self.study.entrants), "classifier"),
+            counted(len(self.study.candidates), "classifier"),
             counted(len(self.subsets), "sensor subset"),
             counted(len(self.splits), f"{self.study.cv.name} split"),
         )

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from harnet.classifiers.base import FAILED
-from harnet.study.classifier_grid import Entrant
-from harnet.study.fitting import Outcome, Place
-from harnet.study.measures.scores import pair_codes, score_predictions, tally
+from harnet.evaluation.metrics import pair_codes, score_predictions, tally
+from harnet.study.candidates import Candidate
+from harnet.study.fitting import CellContext, Outcome
 from harnet.study.plan import Plan, Task
 from harnet.study.results import SCORES
 from harnet.study.sensors import Subset
@@ -35,7 +35,7 @@ class Recorder:
     ) -> None:
         self.plan, self.manifest, self.folder = plan, manifest, folder
         self.progress, self.watcher = progress, watcher
-        self._position = {entrant: index for index, entrant in enumerate(plan.study.entrants)}
+        self._position = {candidate: index for index, candidate in enumerate(plan.study.candidates)}
         self._done = 0
         #: By classifier, units and modalities, and then by repeat and fold.
         self._scores: dict[tuple[str, str, str], dict[tuple[int, int], dict[str, float]]] = defaultdict(dict)
@@ -53,24 +53,26 @@ class Recorder:
         tasks = []
         for task in self.plan.tasks:
             split, subset = (task.split.repeat, task.split.fold), task.subset
-            if left := tuple(e for e in task.entrants if split not in self._scores_of(e, subset)):
+            if left := tuple(e for e in task.candidates if split not in self._scores_of(e, subset)):
                 tasks.append(Task(task.index, task.split, subset, left))
         if tasks and self.watcher:
             self.watcher.start(self.manifest, self.folder, batches)
-        self._advance(self.manifest.cells - sum(len(task.entrants) for task in tasks))
+        self._advance(self.manifest.cells - sum(len(task.candidates) for task in tasks))
         return tasks
 
-    def best(self, score: str) -> tuple[Entrant, Subset] | None:
+    def best(self, score: str) -> tuple[Candidate, Subset] | None:
         """Of the configurations with the most scored splits, the best. Ties go to the fewest channels."""
 
-        def rank(configuration: tuple[Entrant, Subset]) -> tuple[int, float, int]:
+        def rank(configuration: tuple[Candidate, Subset]) -> tuple[int, float, int]:
             own = [scores[score] for scores in self._scores_of(*configuration).values()]
             return len(own), round(sum(own) / max(len(own), 1), 12), -len(configuration[1].channels)
 
-        best = max(((e, subset) for e in self.plan.study.entrants for subset in self.plan.subsets), key=rank)
+        best = max(
+            ((e, subset) for e in self.plan.study.candidates for subset in self.plan.subsets), key=rank
+        )
         return best if self._scores_of(*best) else None
 
-    def record(self, tasks: Sequence[Task], places: Sequence[Place], outcome: Outcome) -> None:
+    def record(self, tasks: Sequence[Task], places: Sequence[CellContext], outcome: Outcome) -> None:
         """Store an outcome whose cells are positions in ``tasks`` and ``places``."""
         windows, reduced, n_classes = self.plan.windows, outcome.reduced, len(self.manifest.classes)
         test_rows = reduced.test_rows.cpu().numpy()
@@ -85,7 +87,7 @@ class Recorder:
             scores = score_predictions(said, truth, n_classes)
             right = tally(who, known & (said == truth), len(self.manifest.subjects))
             for at, task in enumerate(tasks[cell] for cell in reduced.cells):
-                if member not in task.entrants:
+                if member not in task.candidates:
                     continue
                 row = self._row(task, member, outcome.status[at])
                 row |= {"n_features": reduced.x_test.shape[-1], "details": self._details(outcome, at)}
@@ -106,8 +108,8 @@ class Recorder:
         self._write(Batch(rows, np.stack(confusion), np.stack(by_subject), curves, counts))
 
     def record_failure(self, task: Task, reason: str) -> None:
-        """Store that none of a task's entrants could be fitted."""
-        rows = [self._row(task, entrant, f"{FAILED}: {reason}") for entrant in task.entrants]
+        """Store that none of a task's candidates could be fitted."""
+        rows = [self._row(task, candidate, f"{FAILED}: {reason}") for candidate in task.candidates]
         classes, subjects = len(self.manifest.classes), len(self.manifest.subjects)
         confusion = np.zeros((len(rows), classes, classes + 1), np.int32)
         self._write(Batch(rows, confusion, np.zeros((len(rows), subjects, 2), np.int32)))
@@ -130,8 +132,8 @@ class Recorder:
                 splits = self._scores[row["classifier"], row["units"], row["modalities"]]
                 splits[row["repeat"], row["fold"]] = {name: row[name] for name in SCORES}
 
-    def _scores_of(self, entrant: Entrant, subset: Subset) -> dict[tuple[int, int], dict[str, float]]:
-        return self._scores[entrant.name, subset.units, subset.modalities]
+    def _scores_of(self, candidate: Candidate, subset: Subset) -> dict[tuple[int, int], dict[str, float]]:
+        return self._scores[candidate.name, subset.units, subset.modalities]
 
     def _details(self, outcome: Outcome, at: int) -> str:
         details = [f"{name}={as_typed(values[at])}" for name, values in outcome.details.items()]
@@ -140,13 +142,18 @@ class Recorder:
             details.append(f"features={as_typed(names[at])}")
         return " ".join(details)
 
-    def _row(self, task: Task, entrant: Entrant, status: str) -> dict[str, Any]:
+    def _row(self, task: Task, candidate: Candidate, status: str) -> dict[str, Any]:
         study, manifest, split = self.plan.study, self.manifest, task.split
         return {
-            "order": [self._position[entrant], task.index % len(self.plan.subsets), split.repeat, split.fold],
+            "order": [
+                self._position[candidate],
+                task.index % len(self.plan.subsets),
+                split.repeat,
+                split.fold,
+            ],
             "dataset": manifest.dataset,
-            **self.plan.input_of(entrant).names,
-            "classifier": entrant.name,
+            **self.plan.input_of(candidate).names,
+            "classifier": candidate.name,
             "units": task.subset.units,
             "modalities": task.subset.modalities,
             "cv": study.cv.name,
@@ -157,7 +164,7 @@ class Recorder:
             "status": status,
             "held_out": split.held_out,
             "protocol": manifest.protocol,
-            "method": entrant.method,
+            "method": candidate.method,
             "n_channels": len(task.subset.channels),
             "window_seconds": manifest.window_seconds,
             "window_overlap": manifest.window_overlap,
@@ -175,7 +182,7 @@ def _by_person(cell: int, subjects: np.ndarray, pairs: np.ndarray) -> np.ndarray
     return np.stack([np.full_like(codes, cell), *np.divmod(codes, size), counts], 1).astype(np.int32)
 
 
-def _selection_curves(places: Sequence[Place]) -> dict[str, np.ndarray]:
+def _selection_curves(places: Sequence[CellContext]) -> dict[str, np.ndarray]:
     """Forward selection's inner accuracy after each feature that it added."""
     steps = [getattr(place.transform, "step_accuracy", None) for place in places]
     curves = [own.float().cpu().numpy() for own in steps if own is not None]

@@ -14,7 +14,7 @@ import polars as pl
 
 from harnet.errors import HarnetError
 from harnet.files import write_csv
-from harnet.study.explain.stored import Explanation, PeopleCurve, Samples, Warpings
+from harnet.study.explain.stored import ExampleWindows, Explanation, PeopleCurve, Warpings
 from harnet.study.store import (
     MANIFEST,
     Batch,
@@ -72,7 +72,7 @@ class Run:
     manifest: Manifest
     projection: Projection | None
     settings: dict[str, dict[str, Any]] = field(default_factory=dict)
-    samples: Samples | None = None
+    samples: ExampleWindows | None = None
     warpings: Warpings | None = None
     explanation: Explanation | None = None
     people_curve: PeopleCurve | None = None
@@ -214,7 +214,7 @@ def _run(folder: Path, manifest: Manifest, variant: Variant) -> Run:
         manifest,
         read_projection(folder),
         {variant.classifiers[name]: own for name, own in manifest.study["classifier"].items()},
-        Samples.read(folder),
+        ExampleWindows.read(folder),
         Warpings.read(folder),
         Explanation.read(folder),
         PeopleCurve.read(folder),

@@ -15,17 +15,17 @@ from harnet.files import write_text
 from harnet.ops.devices import out_of_memory
 from harnet.reduction.base import Transform
 from harnet.reduction.reducer import Reduced
-from harnet.study.classifier_grid import Entrant
-from harnet.study.explain.importance import Shelf, explain
-from harnet.study.explain.people import people_curve
-from harnet.study.explain.pictures import store_pictures
+from harnet.study.candidates import Candidate
+from harnet.study.explain.examples import store_pictures
+from harnet.study.explain.importance import FittedModels, explain
+from harnet.study.explain.learning_curve import people_curve
 from harnet.study.explain.stored import Explanation, PeopleCurve
 from harnet.study.fitting import (
+    CellContext,
     Fit,
     Hooks,
     Measure,
     Measured,
-    Place,
     evaluate,
     one_cell_too_large,
     release_memory,
@@ -34,12 +34,12 @@ from harnet.study.identity import check_folder, claim_folder, manifest_of
 from harnet.study.inputs import Input
 from harnet.study.measures.cost import Costs
 from harnet.study.measures.robustness import Robustness, turned
+from harnet.study.measures.smoothing import SmoothingMeasure
 from harnet.study.plan import Plan, Task
 from harnet.study.preparation import project
+from harnet.study.problem_source import ProblemSource
 from harnet.study.recorder import Recorder
 from harnet.study.results import leading_score
-from harnet.study.smoothing.cells import Smoothing
-from harnet.study.source import Source
 from harnet.study.store import read_projection, write_projection
 from harnet.study.watching import Watcher, follow
 
@@ -96,26 +96,26 @@ class Runner:
         compute.activate()
         self.plan, self.recorder, self.compute = plan, recorder, compute
         self.classifier_compute = compute.share(CLASSIFIER_SHARE)
-        self.shelf = Shelf(plan, compute)
-        self.sources: dict[Input, Source] = {}
+        self.shelf = FittedModels(plan, compute)
+        self.sources: dict[Input, ProblemSource] = {}
 
     def run(self, tasks: Sequence[Task]) -> None:
         if tasks:  # the best may change
             for part in (Explanation, PeopleCurve):
                 (self.recorder.folder / part.FILE).unlink(missing_ok=True)
         for given in self.plan.inputs:
-            fed = set(given.entrants)
-            own = [replace(task, entrants=tuple(e for e in task.entrants if e in fed)) for task in tasks]
-            if own := [task for task in own if task.entrants]:
+            fed = set(given.candidates)
+            own = [replace(task, candidates=tuple(e for e in task.candidates if e in fed)) for task in tasks]
+            if own := [task for task in own if task.candidates]:
                 self._fill(self._source(given), own)
         self._explain()
 
-    def _source(self, given: Input) -> Source:
+    def _source(self, given: Input) -> ProblemSource:
         if given not in self.sources:
-            self.sources[given] = Source(self.plan, given, self.compute)
+            self.sources[given] = ProblemSource(self.plan, given, self.compute)
         return self.sources[given]
 
-    def _fill(self, source: Source, tasks: Sequence[Task]) -> None:
+    def _fill(self, source: ProblemSource, tasks: Sequence[Task]) -> None:
         plan, folder = self.plan, self.recorder.folder
         if plan.shard == 0 and read_projection(folder) is None:
             (cell,) = source.cells([replace(tasks[0], split=plan.splits[0])])
@@ -129,7 +129,7 @@ class Runner:
                 size = len(batch) // 2
                 continue
             transforms, groups = made
-            places = [Place(t.split, t.subset, own) for t, own in zip(batch, transforms, strict=True)]
+            places = [CellContext(t.split, t.subset, own) for t, own in zip(batch, transforms, strict=True)]
             self.shelf.add_reductions(source.input, places)
             for position in set(range(len(batch))).difference(*(group.cells for group in groups)):
                 self.recorder.record_failure(batch[position], "no feature is left for these sensors")
@@ -138,7 +138,7 @@ class Runner:
                 self._classify(source.input, batch, places, groups.pop(), measures)
             first += len(batch)
 
-    def _measures(self, source: Source) -> list[Measure]:
+    def _measures(self, source: ProblemSource) -> list[Measure]:
         plan, study = self.plan, self.plan.study
         measures: list[Measure] = [
             Costs(source.input.features, plan.windows, len(source.table.names), self.classifier_compute)
@@ -147,10 +147,14 @@ class Runner:
             measures.append(Robustness(source.values_of(turned(plan.windows, study.seed)), plan.windows))
         if study.smooth:
             values = source.table.values
-            measures.append(Smoothing(study.window, plan.windows, values, source.values_of, study.seed))
+            measures.append(
+                SmoothingMeasure(study.window, plan.windows, values, source.values_of, study.seed)
+            )
         return measures
 
-    def _reduce(self, source: Source, tasks: Sequence[Task]) -> tuple[list[Transform], list[Reduced]] | None:
+    def _reduce(
+        self, source: ProblemSource, tasks: Sequence[Task]
+    ) -> tuple[list[Transform], list[Reduced]] | None:
         """``None`` if memory ran out, and fewer tasks must be tried."""
         try:
             return source.reduce(source.cells(tasks))
@@ -165,14 +169,14 @@ class Runner:
         self,
         given: Input,
         tasks: Sequence[Task],
-        places: Sequence[Place],
+        places: Sequence[CellContext],
         reduced: Reduced,
         measures: Sequence[Measure],
     ) -> None:
         for family in given.families:
             members = set(family)
             wanted = [
-                at for at, cell in enumerate(reduced.cells) if members.intersection(tasks[cell].entrants)
+                at for at, cell in enumerate(reduced.cells) if members.intersection(tasks[cell].candidates)
             ]
             if wanted:
                 hooks = self._hooks(family, places, reduced.x_test.shape[-1], measures)
@@ -181,12 +185,12 @@ class Runner:
 
     def _hooks(
         self,
-        family: Sequence[Entrant],
-        places: Sequence[Place],
+        family: Sequence[Candidate],
+        places: Sequence[CellContext],
         width: int,
         measures: Sequence[Measure],
     ) -> Hooks:
-        def places_of(fit: Fit) -> list[Place]:
+        def places_of(fit: Fit) -> list[CellContext]:
             return [places[cell] for cell in fit.reduced.cells]
 
         def measure(fit: Fit) -> Measured:
@@ -210,9 +214,9 @@ class Runner:
         score = leading_score(self.recorder.manifest.class_windows)
         if not (explains or draws_curve) or (best := self.recorder.best(score)) is None:
             return
-        entrant, subset = best
-        source = self._source(plan.input_of(entrant))
-        if explains and (found := explain(source, entrant, subset, score, self.shelf)):
+        candidate, subset = best
+        source = self._source(plan.input_of(candidate))
+        if explains and (found := explain(source, candidate, subset, score, self.shelf)):
             found.write(folder)
         if draws_curve:
-            people_curve(source, entrant, subset).write(folder)
+            people_curve(source, candidate, subset).write(folder)

@@ -12,7 +12,7 @@ import numpy as np
 from harnet.study.store import Batch, Manifest
 
 if TYPE_CHECKING:
-    from harnet.study.fitting import Fit, Place
+    from harnet.study.fitting import CellContext, Fit
 
 #: Reading a batch's curves makes the host wait for the device, so it is done this seldom.
 EVERY_SECONDS = 1.0
@@ -30,7 +30,7 @@ class Watcher(Protocol):
         """A point of the training curves. ``fit`` names a cell, or the cells whose mean this is."""
 
 
-def follow(watcher: Watcher, fit: Fit, places: Sequence[Place]) -> Callable[[], None]:
+def follow(watcher: Watcher, fit: Fit, places: Sequence[CellContext]) -> Callable[[], None]:
     """Pass a network's epochs on as they end, and return what passes on the curves of a batched method."""
     leader, name = fit.leader, fit.members[0].name
     cells = [_name(place) for place in places]
@@ -51,7 +51,7 @@ def follow(watcher: Watcher, fit: Fit, places: Sequence[Place]) -> Callable[[], 
     return stepped
 
 
-def _name(place: Place) -> str:
+def _name(place: CellContext) -> str:
     split = place.split
     repeat = f" repeat {split.repeat}" if split.repeat else ""
     return f"{place.subset.units} {place.subset.modalities} {split.held_out or f'fold {split.fold}'}{repeat}"

@@ -13,11 +13,11 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import MinMaxScaler
 from sklearn.svm import SVC
 
-from harnet.classifiers.inner_folds import UNUSED, deal_folds
 from harnet.classifiers.svm import SupportVectorMachine
 from harnet.classifiers.svm_search import SearchedSupportVectorMachine
 from harnet.compute import Compute
 from harnet.errors import HarnetError
+from harnet.evaluation.inner_folds import UNUSED, deal_folds
 from harnet.ops.kernel_sums.cpu import weighted_sums
 from tests.problems import blobs, rows_of
 

@@ -240,10 +240,10 @@ def test_the_help_names_only_what_exists():
 
 
 def test_the_heterogeneous_study_has_293_settings_and_nine_searches():
-    from harnet.study.classifier_grid import families
+    from harnet.study.candidates import families
 
-    entrants = study_of(
+    candidates = study_of(
         Request.parse("config", []).resolve(["experiment=heterogeneous", "data=demo"])
-    ).entrants
-    assert len({entrant.name for entrant in entrants}) == 293
-    assert [len(family) for family in families(entrants) if family[0].method == "knn"] == [27] * 9
+    ).candidates
+    assert len({candidate.name for candidate in candidates}) == 293
+    assert [len(family) for family in families(candidates) if family[0].method == "knn"] == [27] * 9

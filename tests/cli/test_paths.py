@@ -15,7 +15,7 @@ import pytest
 import harnet
 from harnet.cli import main
 from harnet.cli.config import Request
-from harnet.cli.paths import command_line, setting
+from harnet.cli.data_paths import command_line, setting
 
 QUICK = ["classifier=nb", "explain=false"]
 

@@ -5,7 +5,7 @@ import pytest
 
 from harnet import HarnetError, Windowing, catalog, load_data
 from harnet.data.dataset import Channel, Recording
-from harnet.data.physical import GRAVITY
+from harnet.data.physical_units import GRAVITY
 from harnet.data.pooled import pool
 from tests.datasets import dataset
 

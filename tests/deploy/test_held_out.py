@@ -11,7 +11,7 @@ from sklearn.calibration import calibration_curve
 
 import harnet
 from harnet import HarnetError, Windowing
-from harnet.deploy.calibration import calibration_error, fit_calibration
+from harnet.evaluation.calibration import calibration_error, fit_calibration
 from tests.deploy.wearers import RATE, person
 
 

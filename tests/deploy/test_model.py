@@ -10,11 +10,11 @@ from sklearn.naive_bayes import GaussianNB
 import harnet
 from harnet import Channel, HarnetError, Windowing
 from harnet.data.resample import resample_dataset
-from harnet.deploy.intake.channels import match_channels
+from harnet.deploy.inputs.channels import match_channels
 from harnet.deploy.predictions import merge_bouts, total_times
-from harnet.deploy.smoothing import vote
 from harnet.deploy.training import evaluate_unknown
 from harnet.study.sensors import Sensors
+from harnet.timeline.smoothing import vote
 
 ANSWER = ["start", "end", "label", "confidence"]
 

@@ -7,7 +7,7 @@ from polars.testing import assert_frame_equal
 
 from harnet import HarnetError
 from harnet.data.resample import resample_signal
-from harnet.deploy.intake.settling import unlabelled
+from harnet.deploy.inputs.infer_units import unlabelled
 
 ANSWER = ["start", "end", "label", "confidence"]
 

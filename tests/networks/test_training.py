@@ -15,9 +15,9 @@ from torch import nn
 from harnet.classifiers.foreign import as_classifier, own_name
 from harnet.classifiers.network import NetworkClassifier, validation_rows
 from harnet.errors import HarnetError
-from harnet.networks.deepconvlstm import DeepConvLSTM
+from harnet.networks.deepconvlstm import DeepConvLSTMNet
 from harnet.networks.module import Batches
-from harnet.networks.tinyhar import TinyHAR
+from harnet.networks.tinyhar import TinyHARNet
 from tests.networks.waves import waves
 
 
@@ -191,9 +191,9 @@ def test_the_built_in_networks_have_the_layers_described():
         return 4 * hidden * (inputs + hidden + 2)
 
     convolutions, attention, time = 5 * 20 + 3 * 5 * 20 * 20 + 4 * 2 * 20, 3 * 20 * 20 + 1, 41 * 40 + 40 + 1
-    assert size(TinyHAR(6, 150, 12)) == convolutions + attention + 121 * 40 + lstm(40, 40) + time + 41 * 12
-    assert size(DeepConvLSTM(6, 150, 12)) == 6 * 64 + 3 * 321 * 64 + lstm(6 * 64, 128) + 129 * 12
+    assert size(TinyHARNet(6, 150, 12)) == convolutions + attention + 121 * 40 + lstm(40, 40) + time + 41 * 12
+    assert size(DeepConvLSTMNet(6, 150, 12)) == 6 * 64 + 3 * 321 * 64 + lstm(6 * 64, 128) + 129 * 12
     torch.manual_seed(0)
     x = torch.randn(2, 6, 150)
-    front = TinyHAR(6, 150, 12).convolutions.eval()
+    front = TinyHARNet(6, 150, 12).convolutions.eval()
     torch.testing.assert_close(front(x)[:, :, 4], front(x[:, 4:5])[:, :, 0])

@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
-from harnet.study.explain.stored import Samples
+from harnet.study.explain.stored import ExampleWindows
 from harnet.study.results import load_results
 from harnet.study.store import Batch, Manifest, Projection, write_batch, write_manifest, write_projection
 
@@ -123,7 +123,7 @@ def add_samples(folder, n_classes, n_channels, n_subjects):
     random = np.random.default_rng(0)
     signals, labels = random.normal(size=(n_classes, n_channels, 30)), np.arange(200) % n_classes
     points, counts = random.normal(labels[:, None], size=(200, 3)), np.full((n_subjects, n_classes), 50)
-    Samples(counts, signals, np.full(n_classes, 2.0), True, AWKWARD[:3], points, labels).write(folder)
+    ExampleWindows(counts, signals, np.full(n_classes, 2.0), True, AWKWARD[:3], points, labels).write(folder)
     return folder
 
 

@@ -14,12 +14,12 @@ from torch import nn
 
 import harnet
 from harnet import Compute, HarnetError
-from harnet.api import _entrants
+from harnet.api.studies import _candidates
 from harnet.classifiers.naive_bayes import GaussianNaiveBayes
-from harnet.cli.components import entrants_of
+from harnet.cli.components import candidates_of
 from harnet.features.standard import StandardFeatures
 from harnet.study import runner, watching
-from harnet.study.classifier_grid import with_shared_settings
+from harnet.study.candidates import with_shared_settings
 
 QUIET = {"progress": False, "explain": False}
 
@@ -97,7 +97,7 @@ def test_shards_share_out_the_cells_of_both_inputs(data, tmp_path):
 
     parts = [harnet.make(*choice) for choice in (("features", "standard"), ("reduction", "pca"))]
     rest = [harnet.make("sensors", "all"), harnet.make("cv", "loso"), 0, {"features": "f", "reduction": "r"}]
-    study = Study(data, harnet.Windowing(), *parts, _entrants([OnWindows(), "nb"]), *rest)
+    study = Study(data, harnet.Windowing(), *parts, _candidates([OnWindows(), "nb"]), *rest)
     for shard in range(4):
         runner.run_study(Plan(study, shard, 4), tmp_path / str(shard), Compute())
     results = harnet.load_results(tmp_path)
@@ -130,10 +130,16 @@ def test_a_batched_methods_curves_are_passed_on_before_its_cells_are_stored(data
 
 def test_modules_their_makers_and_estimators_go_by_their_own_names():
     choices = [Pooled, partial(Pooled, hidden=2), make_pooled, nn.Sequential(nn.Flatten()), GaussianNB()]
-    entrants = _entrants(choices)
-    assert [one.name for one in entrants] == ["Pooled", "Pooled#2", "make_pooled", "Sequential", "GaussianNB"]
-    assert [one.classifier.reads_windows for one in entrants] == [True] * 4 + [False]
-    assert len(_entrants(nn.Sequential(nn.Flatten(), nn.LazyLinear(7)))) == 1
+    candidates = _candidates(choices)
+    assert [one.name for one in candidates] == [
+        "Pooled",
+        "Pooled#2",
+        "make_pooled",
+        "Sequential",
+        "GaussianNB",
+    ]
+    assert [one.classifier.reads_windows for one in candidates] == [True] * 4 + [False]
+    assert len(_candidates(nn.Sequential(nn.Flatten(), nn.LazyLinear(7)))) == 1
 
 
 def test_a_network_joins_from_a_config_and_takes_the_trainer_group():
@@ -141,12 +147,12 @@ def test_a_network_joins_from_a_config_and_takes_the_trainer_group():
         "mine": {"_target_": f"{__name__}.Pooled", "grid": {"hidden": [2, 3]}},
         "made": {"_target_": f"{__name__}.make_pooled"},
     }
-    entrants = entrants_of(
+    candidates = candidates_of(
         {"classifier": classifiers, "trainer": {"max_epochs": 7}, "class_weight": "balanced"}
     )
-    assert [one.name for one in entrants] == ["mine(hidden=2)", "mine(hidden=3)", "made"]
-    assert entrants[1].classifier.build(5, 100, 7).layers[0].weight.shape == torch.Size([3, 5])
-    assert {one.classifier.trainer_identity()["max_epochs"] for one in entrants} == {7}
+    assert [one.name for one in candidates] == ["mine(hidden=2)", "mine(hidden=3)", "made"]
+    assert candidates[1].classifier.build(5, 100, 7).layers[0].weight.shape == torch.Size([3, 5])
+    assert {one.classifier.trainer_identity()["max_epochs"] for one in candidates} == {7}
 
 
 def test_another_network_in_the_same_folder_is_refused(data, tmp_path):
@@ -158,14 +164,14 @@ def test_another_network_in_the_same_folder_is_refused(data, tmp_path):
 
 def test_class_weight_reaches_every_classifier_that_admits_it_and_refuses_the_others():
     pipeline = make_pipeline(StandardScaler(), LogisticRegression())
-    svm, foreign = with_shared_settings(_entrants(["svm", pipeline]), None, "balanced")
+    svm, foreign = with_shared_settings(_candidates(["svm", pipeline]), None, "balanced")
     assert svm.classifier.class_weight == foreign.classifier.estimator[-1].class_weight == "balanced"
     assert pipeline[-1].class_weight is None
     for choice, name in (("dtw1", "dtw1"), (GaussianNB(), "GaussianNB")):
         with pytest.raises(HarnetError, match=f"{name} cannot weigh classes"):
-            with_shared_settings(_entrants(choice), None, "balanced")
+            with_shared_settings(_candidates(choice), None, "balanced")
     with pytest.raises(HarnetError, match="class_weight of its own"):
-        with_shared_settings(_entrants(("svm", {"class_weight": [None, "balanced"]})), None, "balanced")
+        with_shared_settings(_candidates(("svm", {"class_weight": [None, "balanced"]})), None, "balanced")
 
 
 def test_warnings_go_to_stderr_even_without_progress(data, capsys):

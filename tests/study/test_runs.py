@@ -21,12 +21,12 @@ from sklearn.preprocessing import MinMaxScaler
 import harnet
 from harnet import Compute, HarnetError, Windowing
 from harnet.classifiers.naive_bayes import GaussianNaiveBayes
+from harnet.evaluation.metrics import score_predictions
 from harnet.reduction.datamodule import ProblemsDataModule
 from harnet.reduction.forward import ForwardSelection
 from harnet.reduction.inputs import FeatureTable
 from harnet.reduction.reducer import Reducer
 from harnet.study import recorder
-from harnet.study.measures.scores import score_predictions
 from harnet.study.preparation import standardise_subjects
 from harnet.study.results import SCHEMA
 from tests.problems import blobs

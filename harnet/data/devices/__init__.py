@@ -16,7 +16,7 @@ from harnet.data.devices import (
     witmotion,
     xsens,
 )
-from harnet.data.devices.export import Export, Glimpse, NativeFile, Samples
+from harnet.data.devices.base import ExportFormat, FilePreview, NativeFile, SampleBlock
 
 # Axivity is told by its numbers alone, so it is asked last.
 MAKERS = (
@@ -28,9 +28,9 @@ COMPANIONS = tuple(name for device in DEVICES for name in device.companions)
 SUFFIXES = tuple(suffix for device in DEVICES for suffix in device.suffixes)
 
 
-def recognise(table: Glimpse) -> Export:
+def recognise(table: FilePreview) -> ExportFormat:
     """What the first maker that knows the table says of it."""
-    return next((export for device in DEVICES if (export := device.recognise(table))), Export())
+    return next((export for device in DEVICES if (export := device.recognise(table))), ExportFormat())
 
 
 def opening(name: str, lines: list[str]) -> list[str]:
@@ -40,6 +40,6 @@ def opening(name: str, lines: list[str]) -> list[str]:
     return lines
 
 
-def native(file: NativeFile) -> Samples | None:
+def native(file: NativeFile) -> SampleBlock | None:
     """The samples of a file in any maker's own format."""
     return next((samples for device in DEVICES if (samples := device.native(file))), None)

@@ -3,7 +3,7 @@
 import re
 from datetime import UTC, datetime
 
-from harnet.data.devices.export import Device, Export, Glimpse, Timing, plain_names
+from harnet.data.devices.base import Device, ExportFormat, FilePreview, Timing, plain_names
 from harnet.data.devices.gt3x import read_gt3x
 from harnet.errors import HarnetError
 
@@ -23,7 +23,7 @@ def _opening(name: str, lines: list[str]) -> list[str]:
     return lines
 
 
-def _recognise(table: Glimpse) -> Export | None:
+def _recognise(table: FilePreview) -> ExportFormat | None:
     names = plain_names(table)
     if {"axis1", "axis2", "axis3"} <= set(names):
         counts = table.numbers(names.index("axis1"))
@@ -35,7 +35,7 @@ def _recognise(table: Glimpse) -> Export | None:
     order = re.search(r"date format ([dM])", table.banner)
     day_first = order[1] == "d" if order else None
     timing = Timing(day_first, start=_start(table.banner, day_first), local=True)
-    return Export("ActiGraph", {"acc": "g"}, timing=timing)
+    return ExportFormat("ActiGraph", {"acc": "g"}, timing=timing)
 
 
 def _start(banner: str, day_first: bool | None) -> float | None:

@@ -4,20 +4,20 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from harnet.data.devices.export import Device, Export, Glimpse, NativeFile, Samples, Timing
-from harnet.data.devices.through_actfast import PIECE_BYTES, read_pieces
+from harnet.data.devices.actfast_reader import PIECE_BYTES, read_pieces
+from harnet.data.devices.base import Device, ExportFormat, FilePreview, NativeFile, SampleBlock, Timing
 
 UNITS = {"acc": "g", "gyro": "deg/s"}
 SECTOR = 512
 RATE_CODE_AT = 36
 
 
-def _native(file: NativeFile) -> Samples | None:
+def _native(file: NativeFile) -> SampleBlock | None:
     if not file.head.startswith(b"MD\xfc") or len(file.head) <= RATE_CODE_AT:
         return None
     rate = 3200 / 2 ** (15 - file.head[RATE_CODE_AT] % 16)
-    export = Export("Axivity", UNITS, timing=Timing(rate=rate, local=True))
-    return Samples(export, read_pieces(file, _pieces(file), rate))
+    export = ExportFormat("Axivity", UNITS, timing=Timing(rate=rate, local=True))
+    return SampleBlock(export, read_pieces(file, _pieces(file), rate))
 
 
 def _pieces(file: NativeFile) -> Iterator[bytes]:
@@ -33,12 +33,12 @@ def _pieces(file: NativeFile) -> Iterator[bytes]:
         file.warn("cut short, so only the samples before that are read.")
 
 
-def _recognise(table: Glimpse) -> Export | None:
+def _recognise(table: FilePreview) -> ExportFormat | None:
     fits = table.names is None and table.width in (4, 7) and _is_axivity(table)
-    return Export("Axivity", UNITS, timing=Timing(local=True)) if fits else None
+    return ExportFormat("Axivity", UNITS, timing=Timing(local=True)) if fits else None
 
 
-def _is_axivity(table: Glimpse) -> bool:
+def _is_axivity(table: FilePreview) -> bool:
     """Dates or Unix times, then accelerations that are whole steps of a binary fraction of 1 g."""
     times, *axes = (table.numbers(column) for column in range(4))
     if (times is not None and not (times > 9e8).all()) or any(axis is None for axis in axes):

@@ -4,11 +4,11 @@ import json
 
 import numpy as np
 
-from harnet.data.devices.export import Device, Export, NativeFile, Samples, Timing
+from harnet.data.devices.base import Device, ExportFormat, NativeFile, SampleBlock, Timing
 from harnet.errors import HarnetError
 
 
-def _native(file: NativeFile) -> Samples | None:
+def _native(file: NativeFile) -> SampleBlock | None:
     start = file.head[:4000].removeprefix(b"\xef\xbb\xbf").lstrip()
     if not start.startswith(b"{") or b'"interval_ms"' not in file.head:
         return None
@@ -25,8 +25,8 @@ def _native(file: NativeFile) -> Samples | None:
             f"Cannot read {file.name} as Edge Impulse JSON ({type(error).__name__}: {error}). It needs "
             "interval_ms, sensors and values. Check that it is complete."
         ) from error
-    export = Export("Edge Impulse", timing=Timing(rate=round(rate, 4)))
-    return Samples(export, iter([dict(zip(headers, values.T, strict=True))]))
+    export = ExportFormat("Edge Impulse", timing=Timing(rate=round(rate, 4)))
+    return SampleBlock(export, iter([dict(zip(headers, values.T, strict=True))]))
 
 
 DEVICE = Device(native=_native, suffixes=(".json",))

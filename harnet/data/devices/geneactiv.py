@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterator
 
-from harnet.data.devices.export import Device, Export, Glimpse, NativeFile, Samples, Timing
-from harnet.data.devices.through_actfast import read_pieces
+from harnet.data.devices.actfast_reader import read_pieces
+from harnet.data.devices.base import Device, ExportFormat, FilePreview, NativeFile, SampleBlock, Timing
 from harnet.errors import HarnetError
 
 COLUMNS = ("time", "acc_x", "acc_y", "acc_z", "lux", "button", "temperature")
@@ -12,13 +12,13 @@ PAGE = b"Recorded Data"
 PAGE_DIGITS = 3600
 
 
-def _export(banner: str, rate: float | None = None) -> Export:
+def _export(banner: str, rate: float | None = None) -> ExportFormat:
     zone = re.search(r"Time Zone\W+GMT *([-+]\d+(?::\d\d)?)?", banner)
     timing = Timing(rate=rate, zone=zone[1] or "+00:00" if zone else "", local=True)
-    return Export("GENEActiv", {"acc": "g"}, timing=timing)
+    return ExportFormat("GENEActiv", {"acc": "g"}, timing=timing)
 
 
-def _native(file: NativeFile) -> Samples | None:
+def _native(file: NativeFile) -> SampleBlock | None:
     if not file.head.startswith(b"Device Identity"):
         return None
     header = file.head[:20_000].partition(PAGE)[0]
@@ -29,7 +29,7 @@ def _native(file: NativeFile) -> Samples | None:
             f"{file.name} does not state its rate, so it is probably cut short. Download it again."
         )
     rate = float(found[1].replace(",", "."))
-    return Samples(_export(banner, rate), read_pieces(file, _pieces(file, header), rate))
+    return SampleBlock(_export(banner, rate), read_pieces(file, _pieces(file, header), rate))
 
 
 def _pieces(file: NativeFile, header: bytes) -> Iterator[bytes]:
@@ -74,7 +74,7 @@ def _opening(name: str, lines: list[str]) -> list[str]:
     return [*banner, row[1].join(COLUMNS[:width]), *lines[first:]]
 
 
-def _recognise(table: Glimpse) -> Export | None:
+def _recognise(table: FilePreview) -> ExportFormat | None:
     return _export(table.banner) if "geneactiv" in table.banner[:200].lower() else None
 
 

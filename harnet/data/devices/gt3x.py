@@ -11,7 +11,7 @@ from itertools import chain, groupby
 
 import numpy as np
 
-from harnet.data.devices.export import Export, NativeFile, Samples, Timing, axes
+from harnet.data.devices.base import ExportFormat, NativeFile, SampleBlock, Timing, axes
 from harnet.errors import HarnetError
 
 BLOCK_BYTES = 9 << 17  # Two samples of 12-bit axes fill nine bytes.
@@ -26,7 +26,7 @@ CUT_SHORT = "cut short, so only the samples before that are read."
 Record = tuple[int, int, bytes]
 
 
-def read_gt3x(file: NativeFile) -> Samples | None:
+def read_gt3x(file: NativeFile) -> SampleBlock | None:
     """The accelerometer's samples. Idle sleep stores none, and so leaves a gap."""
     members = _members(file) if file.head.startswith(b"PK\x03\x04") else {}
     if not {"log.bin", "activity.bin"} & set(members):
@@ -61,7 +61,7 @@ def read_gt3x(file: NativeFile) -> Samples | None:
     blocks = ({"time (s)": times, **axes("acc", values[:, order] * factors)} for times, values in counts)
     zone = re.fullmatch(r"(-?)(\d\d:\d\d):00", info.get("TimeZone", ""))
     timing = Timing(rate=rate, zone=f"{zone[1] or '+'}{zone[2]}" if zone else "", local=True)
-    return Samples(Export("ActiGraph", {"acc": "g"}, timing=timing), blocks)
+    return SampleBlock(ExportFormat("ActiGraph", {"acc": "g"}, timing=timing), blocks)
 
 
 def _number(text: str) -> float:

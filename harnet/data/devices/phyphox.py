@@ -3,7 +3,7 @@
 import re
 from datetime import datetime
 
-from harnet.data.devices.export import Device, Export, Glimpse, Timing
+from harnet.data.devices.base import Device, ExportFormat, FilePreview, Timing
 
 TIMES = ("meta/time.csv", "Metadata Time")
 START = re.compile(
@@ -12,7 +12,7 @@ START = re.compile(
 AXIS = re.compile(r"(?:[\w ]+ [xyz]|[XYZ]) \((?:m/s\^2|rad/s|[µμ]T)\)")
 
 
-def _recognise(table: Glimpse) -> Export | None:
+def _recognise(table: FilePreview) -> ExportFormat | None:
     headers = table.names or []
     if headers[:1] != ["Time (s)"] or not any(map(AXIS.fullmatch, headers)):
         return None
@@ -20,10 +20,10 @@ def _recognise(table: Glimpse) -> Export | None:
     if len(starts) == 1:
         _, moment, zone = starts[0]
         start = datetime.fromisoformat(moment + zone).timestamp()
-        return Export("phyphox", timing=Timing(start=start, zone=zone))
+        return ExportFormat("phyphox", timing=Timing(start=start, zone=zone))
     # After a pause, the times no longer follow the wall clock. "Raw Data" is all that its experiment holds.
     alone = "raw data" in f"{table.name.rpartition('/')[2]} {table.sheet}".lower()
-    return Export("phyphox", timing=Timing(experiment=starts[0][1] if starts else table.name * alone))
+    return ExportFormat("phyphox", timing=Timing(experiment=starts[0][1] if starts else table.name * alone))
 
 
 DEVICE = Device(_recognise, companions=(*TIMES, "meta/device.csv", "Metadata Device"))

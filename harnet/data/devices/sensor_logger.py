@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from harnet.data.devices.export import ANDROID, Device, Export, Glimpse, Timing, plain_names, readings
+from harnet.data.devices.base import ANDROID, Device, ExportFormat, FilePreview, Timing, plain_names, readings
 
 METADATA = "Metadata.csv"
 SENSOR_WORDS = ("watch", "wrist", "motion", "headphone", "total")
@@ -15,7 +15,7 @@ IOS = (
 )
 
 
-def _recognise(table: Glimpse) -> Export | None:
+def _recognise(table: FilePreview) -> ExportFormat | None:
     names = plain_names(table)
     if not {"time", "secondselapsed"} <= set(names):
         return None
@@ -29,7 +29,7 @@ def _recognise(table: Glimpse) -> Export | None:
     if "magneticbearing" in names:
         correction = "Sensor Logger's compass bearing was read as a magnetometer, and is now left out."
     about = next(csv.DictReader(table.beside(METADATA).splitlines()[:2]), {})
-    return Export(
+    return ExportFormat(
         "Sensor Logger",
         ANDROID,
         renamed,
@@ -46,11 +46,11 @@ def _columns(names: list[str], stem: str) -> dict[int, str]:
     return {names.index(stem + axis): axis for axis in "xyz" if stem + axis in names}
 
 
-def _size(table: Glimpse, columns: dict[int, str]) -> float:
+def _size(table: FilePreview, columns: dict[int, str]) -> float:
     return float(np.median(np.linalg.norm(readings(table, list(columns)), axis=1)))
 
 
-def _motion(table: Glimpse, names: list[str], device: str) -> tuple[dict[int, str], str]:
+def _motion(table: FilePreview, names: list[str], device: str) -> tuple[dict[int, str], str]:
     """A watch's or headphone's one file, whose acceleration is without gravity."""
     gravity = _columns(names, "gravity")
     unit = "g" if _size(table, gravity) < BETWEEN_UNITS else "m/s^2"
@@ -64,7 +64,7 @@ def _motion(table: Glimpse, names: list[str], device: str) -> tuple[dict[int, st
     )
 
 
-def _axes(table: Glimpse, names: list[str], file: str) -> tuple[dict[int, str], str]:
+def _axes(table: FilePreview, names: list[str], file: str) -> tuple[dict[int, str], str]:
     """A file of x, y and z. The values have a say, since a setting changes units and people rename files."""
     columns = _columns(names, "")
     if "acc" not in file or "total" in file:

@@ -2,14 +2,14 @@
 
 import re
 
-from harnet.data.devices.export import UNUSED, Device, Export, Glimpse, Timing, plain_names
+from harnet.data.devices.base import UNUSED, Device, ExportFormat, FilePreview, Timing, plain_names
 
 CLOCK = re.compile(r"(accelerometer|gyro|magnetometer|motion)timestampsincereboot")
 # What Core Motion derives belongs to the same device, and gives way to a sensor's own readings.
 DERIVED = {"motionrotationrate": "gyrorotationx", "motionmagneticfield": "magnetometerx"}
 
 
-def _recognise(table: Glimpse) -> Export | None:
+def _recognise(table: FilePreview) -> ExportFormat | None:
     names, headers = plain_names(table), table.names or []
     clocks = {found[1]: column for column, name in enumerate(names) if (found := CLOCK.fullmatch(name))}
     if not clocks and "loggingtime" not in names:
@@ -31,7 +31,7 @@ def _recognise(table: Glimpse) -> Export | None:
             renamed[column] = UNUSED  # The phone's own guess, which is no label.
         elif name == "loggingtime" or column in clocks.values():
             renamed[column] = "time"
-    return Export("SensorLog", names=renamed, timing=Timing(own=own))
+    return ExportFormat("SensorLog", names=renamed, timing=Timing(own=own))
 
 
 DEVICE = Device(_recognise)

@@ -2,7 +2,7 @@
 
 import re
 
-from harnet.data.devices.export import UNUSED, Device, Export, Glimpse, Timing
+from harnet.data.devices.base import UNUSED, Device, ExportFormat, FilePreview, Timing
 
 TICK_SECONDS = 1 / 32768
 STATE = r"[_ ](?:UNCAL|CAL|RAW)\b"
@@ -19,7 +19,7 @@ def _opening(name: str, lines: list[str]) -> list[str]:
     return [*[""] * row, separator.join(f"{name} {kind}".strip() for name, kind in pairs), *lines[row + 1 :]]
 
 
-def _recognise(table: Glimpse) -> Export | None:
+def _recognise(table: FilePreview) -> ExportFormat | None:
     headers = table.names or []
     devices = {found[0] for name in headers if (found := re.match(r"(?i)shimmer_[0-9a-z]+_", name))}
     clocks = {
@@ -37,7 +37,7 @@ def _recognise(table: Glimpse) -> Export | None:
     counted = [column for column, name in clocks.items() if not re.search(r"[_ ]CAL\b|\(m?s|Unix", name)]
     if len(counted) < len(clocks):
         names |= dict.fromkeys(counted, UNUSED)
-    return Export("Shimmer", names=names, timing=Timing(ticks=dict.fromkeys(counted, (TICK_SECONDS,))))
+    return ExportFormat("Shimmer", names=names, timing=Timing(ticks=dict.fromkeys(counted, (TICK_SECONDS,))))
 
 
 DEVICE = Device(_recognise, _opening)

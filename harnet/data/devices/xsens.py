@@ -1,9 +1,9 @@
 """Xsens MT and Movella DOT."""
 
-from harnet.data.devices.export import Device, Export, Glimpse, Timing, plain_names
+from harnet.data.devices.base import Device, ExportFormat, FilePreview, Timing, plain_names
 
 
-def _recognise(table: Glimpse) -> Export | None:
+def _recognise(table: FilePreview) -> ExportFormat | None:
     names = plain_names(table)
     # Movella DOT counts microseconds, Xsens MTi tenths of a millisecond.
     ticks: dict[int, tuple[float, ...]] = {
@@ -11,10 +11,10 @@ def _recognise(table: Glimpse) -> Export | None:
     }
     if {"accx", "freeaccx", "gyrx"} & set(names):
         if "//" in table.banner and {"counter", "packetcounter"} & set(names):
-            return Export("Xsens MT", {"acc": "m/s^2", "gyro": "rad/s"}, timing=Timing(ticks=ticks))
+            return ExportFormat("Xsens MT", {"acc": "m/s^2", "gyro": "rad/s"}, timing=Timing(ticks=ticks))
         if ticks:
-            return Export("Movella DOT", {"acc": "m/s^2", "gyro": "deg/s"}, timing=Timing(ticks=ticks))
-    return Export(timing=Timing(ticks=ticks)) if ticks else None
+            return ExportFormat("Movella DOT", {"acc": "m/s^2", "gyro": "deg/s"}, timing=Timing(ticks=ticks))
+    return ExportFormat(timing=Timing(ticks=ticks)) if ticks else None
 
 
 DEVICE = Device(_recognise)

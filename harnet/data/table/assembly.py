@@ -9,20 +9,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from harnet.data import physical
+from harnet.data import physical_units as physical
 from harnet.data.dataset import Channel, Correction, Dataset, Recording
-from harnet.data.devices.export import UNUSED
-from harnet.data.table.files.raw_table import Table
+from harnet.data.devices.base import UNUSED
+from harnet.data.table.files.raw_table import RawTable
 from harnet.data.table.findings import Findings, some
-from harnet.data.table.meaning.channels import DEFAULT_UNIT, check_signals, make_channel, note_guess
-from harnet.data.table.meaning.classes import number_classes, warn_of_numbered_labels
-from harnet.data.table.meaning.codebook import BLANK
-from harnet.data.table.meaning.layout import Layout
-from harnet.data.table.meaning.measures import name_channels, without_dead_channels
-from harnet.data.table.meaning.patterns import PathFacts
-from harnet.data.table.meaning.rows import Arrays, Books, RowReader, concatenated
-from harnet.data.table.meaning.streams import Stream
 from harnet.data.table.options import TableOptions, is_off
+from harnet.data.table.schema.channel_units import name_channels, without_dead_channels
+from harnet.data.table.schema.channels import DEFAULT_UNIT, check_signals, make_channel, note_guess
+from harnet.data.table.schema.classes import number_classes, warn_of_numbered_labels
+from harnet.data.table.schema.codebook import BLANK
+from harnet.data.table.schema.layout import Layout
+from harnet.data.table.schema.patterns import PathFacts
+from harnet.data.table.schema.rows import Arrays, Books, RowReader, concatenated
+from harnet.data.table.schema.streams import SensorStream
 from harnet.data.table.time.alignment import align
 from harnet.data.table.time.clocks import read_clocks
 from harnet.data.table.time.joining import Group, join_streams, title
@@ -40,7 +40,7 @@ class Assembly:
         self.options = options
         self.findings = findings
         self.books = Books(options)
-        self.streams: list[Stream] = []
+        self.streams: list[SensorStream] = []
         self.roles: dict[str, str] = {}
         self.corrections: dict[Correction, None] = {}
         self.tables = 0
@@ -49,13 +49,13 @@ class Assembly:
         self._label_origin = ""
         self._has_numeric_time = self._has_dates = self._is_native = False
 
-    def add(self, table: Table, layout: Layout, path: PathFacts, one_of_several: bool = False) -> None:
+    def add(self, table: RawTable, layout: Layout, path: PathFacts, one_of_several: bool = False) -> None:
         """Read a table. ``one_of_several`` sensor files may lack columns that its fellows have."""
         rows = self.open(table, layout, one_of_several)
         self.streams += self.mend(self.clock(self.name(rows, concatenated(rows.chunks()), path), rows))
         self.describe(table, layout, path)
 
-    def open(self, table: Table, layout: Layout, one_of_several: bool = False) -> RowReader:
+    def open(self, table: RawTable, layout: Layout, one_of_several: bool = False) -> RowReader:
         """The reader of a table's rows, if it has the columns that the settings name."""
         for key, error in layout.absent.items():
             if not (one_of_several and key.startswith(("label", "channels"))):
@@ -63,7 +63,7 @@ class Assembly:
         check_signals(table, layout.signals)
         return RowReader(table, layout, self.books, self.options.decimal, self.findings)
 
-    def name(self, rows: RowReader, arrays: Arrays, path: PathFacts) -> list[Stream]:
+    def name(self, rows: RowReader, arrays: Arrays, path: PathFacts) -> list[SensorStream]:
         """The streams in some rows, with their channels and what their file's path says."""
         export = rows.layout.export
         if export.device:
@@ -94,24 +94,24 @@ class Assembly:
             stream.identity = (path.identity, str(label))
         return self.living(streams)
 
-    def living(self, streams: list[Stream]) -> list[Stream]:
+    def living(self, streams: list[SensorStream]) -> list[SensorStream]:
         """The streams without their dead channels."""
         return without_dead_channels(streams, self.options, self.findings)
 
-    def clock(self, streams: list[Stream], rows: RowReader) -> list[Stream]:
+    def clock(self, streams: list[SensorStream], rows: RowReader) -> list[SensorStream]:
         """The streams with their times in seconds, their rates and their dates."""
         streams = read_clocks(streams, rows.table, rows.layout, self.options, self.findings)
         for stream in streams:
             tie_to_calendar(stream, rows.layout, self.options.timezone, self.findings)
         return streams
 
-    def mend(self, streams: list[Stream]) -> list[Stream]:
+    def mend(self, streams: list[SensorStream]) -> list[SensorStream]:
         """The streams with their damage repaired."""
         for stream in streams:
             repair(stream, self.options, self.findings)
         return streams
 
-    def describe(self, table: Table, layout: Layout, path: PathFacts) -> None:
+    def describe(self, table: RawTable, layout: Layout, path: PathFacts) -> None:
         """Record what a table that was read has, and what its columns were taken for."""
         self.tables += 1
         for key, error in layout.absent.items():
@@ -148,7 +148,7 @@ class Assembly:
             )
         self.roles |= {f"{{{field}}} in the path": field for field in path.fields}
 
-    def finish(self, name: str, label_table: Table | None = None) -> Dataset:
+    def finish(self, name: str, label_table: RawTable | None = None) -> Dataset:
         """Join, label and align the streams."""
         options, findings = self.options, self.findings
         groups, channels = self.join()

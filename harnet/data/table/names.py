@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from harnet.data.physical import modality_measured_in, unit_named
+from harnet.data.physical_units import modality_measured_in, unit_named
 
 
 def _set(text: str) -> frozenset[str]:

@@ -10,16 +10,16 @@ from typing import Any
 from harnet import forks
 from harnet.data.cache import cached_dataset
 from harnet.data.dataset import Channel, Correction, Dataset, Part
-from harnet.data.devices import Export
+from harnet.data.devices import ExportFormat
 from harnet.data.overlap import link_overlaps
 from harnet.data.table.assembly import Assembly
+from harnet.data.table.chunks import long_parts, read_ahead
 from harnet.data.table.files.formats import SUFFIXES, open_tables
 from harnet.data.table.files.raw_table import NoSignals
-from harnet.data.table.files.sources import PathLike, Source
+from harnet.data.table.files.sources import PathLike, SourceFile
 from harnet.data.table.findings import Findings
-from harnet.data.table.meaning.patterns import PathFacts
 from harnet.data.table.options import Column, TableOptions
-from harnet.data.table.parts import long_parts, read_ahead
+from harnet.data.table.schema.patterns import PathFacts
 from harnet.data.table.selection import Format, Selection, is_unmeant, note_skipped
 from harnet.errors import HarnetError
 
@@ -111,14 +111,14 @@ def read_files(
 
 
 def _add_tables(
-    assembly: Assembly, selection: Selection, sources: Sequence[tuple[Source, PathFacts]]
+    assembly: Assembly, selection: Selection, sources: Sequence[tuple[SourceFile, PathFacts]]
 ) -> None:
     """Read the tables of inertial signals, or the other tables of signals if there are none of those."""
     findings = assembly.findings
     for choosy in (not assembly.options.channels, False):
         failures: list[tuple[str, HarnetError]] = []
-        unmeant: list[tuple[Source, HarnetError]] = []
-        others: list[tuple[str, Export]] = []
+        unmeant: list[tuple[SourceFile, HarnetError]] = []
+        others: list[tuple[str, ExportFormat]] = []
         for source, facts in sources:
             for opened in selection.tables(source, facts, findings):
                 if isinstance(opened, HarnetError) and is_unmeant(source, opened):

@@ -11,11 +11,11 @@ from pathlib import Path, PurePosixPath
 
 from harnet.data import devices
 from harnet.data.table.files.formats import VAGUE_SUFFIXES, Opener, open_tables
-from harnet.data.table.files.raw_table import NoSignals, Table
+from harnet.data.table.files.raw_table import NoSignals, RawTable
 from harnet.data.table.files.sources import (
     ARCHIVE,
     PathLike,
-    Source,
+    SourceFile,
     companion_text,
     companions_on_disk,
     file_source,
@@ -26,27 +26,27 @@ from harnet.data.table.files.sources import (
     unpacked,
 )
 from harnet.data.table.findings import Findings, some, without_name
-from harnet.data.table.meaning.channels import INERTIAL
-from harnet.data.table.meaning.columns import find_layout
-from harnet.data.table.meaning.layout import Layout
-from harnet.data.table.meaning.patterns import (
+from harnet.data.table.options import TableOptions, as_list
+from harnet.data.table.schema.channels import INERTIAL
+from harnet.data.table.schema.columns import find_layout
+from harnet.data.table.schema.layout import Layout
+from harnet.data.table.schema.patterns import (
     NUMBERED_SUBJECT,
     PathFacts,
     PathPattern,
     describe,
     without_suffix,
 )
-from harnet.data.table.options import TableOptions, as_list
 from harnet.errors import HarnetError
 
-Format = Callable[[Source, TableOptions, Findings], list[Opener]]
+Format = Callable[[SourceFile, TableOptions, Findings], list[Opener]]
 
 
 @dataclass(frozen=True)
 class Opened:
     """A table whose columns have their roles, and what its path says."""
 
-    table: Table
+    table: RawTable
     layout: Layout
     facts: PathFacts
 
@@ -83,7 +83,7 @@ class Selection:
         self.entries = [str(entry) for entry in as_list(path)]
         self.name = options.name or _default_name(self.entries[0])
         self._label_file = _label_file_on_disk(options.label_table, self.entries[0])
-        self._labels: Source | None = None
+        self._labels: SourceFile | None = None
         self._companions = {source.location: source for source in companions_on_disk(self.files)}
         self._numbered = False
 
@@ -94,7 +94,7 @@ class Selection:
         return list(dict.fromkeys(source.path for source in sources if source and source.path))
 
     @contextmanager
-    def sources(self, findings: Findings) -> Iterator[list[tuple[Source, PathFacts]]]:
+    def sources(self, findings: Findings) -> Iterator[list[tuple[SourceFile, PathFacts]]]:
         """The chosen files, readable until the block ends, with what their paths say."""
         options, entries = self.options, self.entries
         with unpacked(self.files, self.suffixes, findings) as sources:
@@ -116,12 +116,14 @@ class Selection:
             self._numbered = sum(bool(NUMBERED_SUBJECT.search(source.name)) for source, _ in fitting) > 1
             yield fitting
 
-    def label_table(self, findings: Findings) -> Table | None:
+    def label_table(self, findings: Findings) -> RawTable | None:
         """The table of ``data.label_table``, while the sources are readable."""
         plain = TableOptions(columns=self.options.label_columns)
         return open_tables(self._labels, plain, findings)[0]() if self._labels else None
 
-    def tables(self, source: Source, facts: PathFacts, findings: Findings) -> Iterator[Opened | HarnetError]:
+    def tables(
+        self, source: SourceFile, facts: PathFacts, findings: Findings
+    ) -> Iterator[Opened | HarnetError]:
         """Each table of a file, or why it cannot be read. ``NoSignals`` says that it is not meant to be."""
         try:
             openers = self.opener(source, self.options, findings)
@@ -144,19 +146,19 @@ class Selection:
                 yield opened
 
 
-def is_unmeant(source: Source, error: HarnetError) -> bool:
+def is_unmeant(source: SourceFile, error: HarnetError) -> bool:
     """Whether a file that could not be opened is no recording, rather than a bad one."""
     return isinstance(error, NoSignals) or suffix_of(source.name) in VAGUE_SUFFIXES
 
 
-def note_skipped(source: Source, error: HarnetError, findings: Findings) -> None:
+def note_skipped(source: SourceFile, error: HarnetError, findings: Findings) -> None:
     """Say why a file that is no recording is skipped. Empty files come with many exports."""
     usual = isinstance(error, NoSignals) and (not source.size or suffix_of(source.name) in VAGUE_SUFFIXES)
     reason = without_name(str(error).split(". ")[0].rstrip("."), source.name)
     findings.note(f"skipped: {reason}.", source.name, "info" if usual else "warning")
 
 
-def _without_exported(sources: Sequence[Source], findings: Findings) -> list[Source]:
+def _without_exported(sources: Sequence[SourceFile], findings: Findings) -> list[SourceFile]:
     """A device's own file gives way to its export beside it, or its samples would be there twice."""
     exports = {without_suffix(s.name).removesuffix("RAW") for s in sources if suffix_of(s.name) == ".csv"}
     kept = []
@@ -176,7 +178,7 @@ def _default_name(path: str) -> str:
     return (name if fixed.is_dir() else without_suffix(ARCHIVE.sub(".zip", name))) or "table"
 
 
-def _label_file_on_disk(label_table: str | None, data_path: str) -> Source | None:
+def _label_file_on_disk(label_table: str | None, data_path: str) -> SourceFile | None:
     """The label table inside ``data.path``, beside it, or else where its own path leads."""
     if label_table is None:
         return None
@@ -189,8 +191,8 @@ def _label_file_on_disk(label_table: str | None, data_path: str) -> Source | Non
 
 
 def _label_source(
-    label_table: str | None, sources: Sequence[Source], on_disk: Source | None
-) -> Source | None:
+    label_table: str | None, sources: Sequence[SourceFile], on_disk: SourceFile | None
+) -> SourceFile | None:
     if label_table is None:
         return None
     inside = matching(sources, [label_table])
@@ -203,8 +205,8 @@ def _label_source(
 
 
 def _fitting(
-    sources: Sequence[Source], pattern: PathPattern, options: TableOptions, findings: Findings
-) -> list[tuple[Source, PathFacts]]:
+    sources: Sequence[SourceFile], pattern: PathPattern, options: TableOptions, findings: Findings
+) -> list[tuple[SourceFile, PathFacts]]:
     """The sources that fit the pattern, with what their paths say."""
     described = [(source, pattern.facts(source.name, source.location)) for source in sources]
     fitting = [(source, facts) for source, facts in described if facts]
@@ -219,7 +221,12 @@ def _fitting(
 
 
 def _with_table(
-    facts: PathFacts, source: Source, table: Table, layout: Layout, numbered: bool, options: TableOptions
+    facts: PathFacts,
+    source: SourceFile,
+    table: RawTable,
+    layout: Layout,
+    numbered: bool,
+    options: TableOptions,
 ) -> PathFacts:
     """Add the fields that depend on the table: its sheet, and the path where no column has the role."""
     location = PurePosixPath(source.location)

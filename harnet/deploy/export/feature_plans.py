@@ -13,14 +13,14 @@ from harnet.features import accelerometer, invariant, rich, standard
 from harnet.features.sensors import Triad, channel_names, find_triads
 
 
-class Recipe(NamedTuple):
+class FeaturePlan(NamedTuple):
     """A feature is the C expression ``call``, once the statements ``loads`` have run."""
 
     loads: tuple[str, ...]
     call: str
 
 
-Recipes = Iterator[tuple[str, Recipe]]
+Recipes = Iterator[tuple[str, FeaturePlan]]
 
 
 def _load(kind: str, *channels: int) -> str:
@@ -28,11 +28,11 @@ def _load(kind: str, *channels: int) -> str:
 
 
 def _of_signal(stem: str, load: str, calls: dict[str, str]) -> Recipes:
-    return ((f"{stem}.{name}", Recipe((load,), call)) for name, call in calls.items())
+    return ((f"{stem}.{name}", FeaturePlan((load,), call)) for name, call in calls.items())
 
 
-def _of_pair(first: str, second: str, call: str) -> Recipe:
-    return Recipe((second, "keep_as_second(s)", first), call)
+def _of_pair(first: str, second: str, call: str) -> FeaturePlan:
+    return FeaturePlan((second, "keep_as_second(s)", first), call)
 
 
 def _place(percent: float, length: int, midpoints: bool = False) -> str:
@@ -93,10 +93,10 @@ def _accelerometer(features: Any, channels: Sequence[Channel], rate: float, leng
                 f"{triad.name}.cross_correlation_{a}_{b}",
                 _of_pair(loads[a], loads[b], "cross_correlation(s)"),
             )
-        yield f"{triad.name}.pitch", Recipe((), f"inclination(s, {x}, {y}, {z})")
-        yield f"{triad.name}.roll", Recipe((), f"inclination(s, {y}, {x}, {z})")
-        yield f"{triad.name}.magnitude_area", Recipe((), f"magnitude_area(s, {x}, {y}, {z})")
-        yield f"{triad.name}.vector_magnitude", Recipe((loads["magnitude"],), "s->mean")
+        yield f"{triad.name}.pitch", FeaturePlan((), f"inclination(s, {x}, {y}, {z})")
+        yield f"{triad.name}.roll", FeaturePlan((), f"inclination(s, {y}, {x}, {z})")
+        yield f"{triad.name}.magnitude_area", FeaturePlan((), f"magnitude_area(s, {x}, {y}, {z})")
+        yield f"{triad.name}.vector_magnitude", FeaturePlan((loads["magnitude"],), "s->mean")
 
 
 def _summaries(length: int) -> dict[str, str]:
@@ -155,7 +155,10 @@ def _invariant(features: Any, channels: Sequence[Channel], rate: float, length: 
     for name, size in (("cosine", 2), ("volume", 3)):
         for some in combinations(triads, size):
             read = ", ".join(str(channel) for triad in some for channel in triad.channels)
-            yield f".{name}.".join(triad.name for triad in some), Recipe((), f"{name}_of_means(s, {read})")
+            yield (
+                f".{name}.".join(triad.name for triad in some),
+                FeaturePlan((), f"{name}_of_means(s, {read})"),
+            )
 
 
 #: By exact type, since a subclass may compute otherwise. Each gives at least the features of its set.

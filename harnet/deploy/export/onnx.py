@@ -18,7 +18,7 @@ import torch
 from torch import Tensor, nn
 
 from harnet.classifiers.foreign import own_name
-from harnet.classifiers.network import Network
+from harnet.classifiers.network import WindowNetwork
 from harnet.deploy.pipeline import Pipeline
 from harnet.errors import HarnetError
 from harnet.files import atomic_path
@@ -36,7 +36,7 @@ class _Whole(nn.Module):
     scale: Tensor
     present: Tensor
 
-    def __init__(self, model: Pipeline, classifier: Network) -> None:
+    def __init__(self, model: Pipeline, classifier: WindowNetwork) -> None:
         super().__init__()
         self.network = copy.deepcopy(classifier.trained()).cpu()
         for name in ("offset", "scale"):  # raw windows are scaled by channel, so one column speaks for each
@@ -55,7 +55,7 @@ def export_onnx(model: Pipeline, out: Path, windows: np.ndarray) -> float:
     Returns the share of ``windows[window, channel, time]`` that ONNX Runtime labels as Python does.
     """
     classifier = model.classifier
-    if not isinstance(classifier, Network):
+    if not isinstance(classifier, WindowNetwork):
         raise HarnetError(
             f"format=onnx exports the neural networks (tinyhar, deepconvlstm and your own), and this model's "
             f"classifier is {own_name(classifier)}. Train one of those, or try format=c."

@@ -26,7 +26,7 @@ LEVELS, MANY = (50, 60, 70, 80, 85, 90, 92, 94, 96, 97, 98, 99), 20
 
 
 @dataclass(frozen=True, eq=False)
-class Sweep:
+class SettingSweep:
     """The ``best[line, value]`` score as one setting varies, and the ``comparisons`` at each value."""
 
     setting: str
@@ -113,7 +113,7 @@ class Sweep:
         return Table(f"levels-{self.setting}", title, self.context, header, rows, folded=True)
 
 
-def sweeps(comparisons: list[Comparison]) -> list[Sweep]:
+def sweeps(comparisons: list[Comparison]) -> list[SettingSweep]:
     """One for each varied setting, data set, scheme and protocol."""
     found = []
     for peers in grouped(comparisons, lambda one: one.labelled(one.dataset, one.scheme_name)):
@@ -124,7 +124,7 @@ def sweeps(comparisons: list[Comparison]) -> list[Sweep]:
     return found
 
 
-def _sweep(setting: str, comparisons: list[Comparison]) -> Sweep:
+def _sweep(setting: str, comparisons: list[Comparison]) -> SettingSweep:
     values, measure = (
         list(dict.fromkeys(one.data_settings[setting] for one in comparisons)),
         shared_measure(comparisons),
@@ -144,7 +144,7 @@ def _sweep(setting: str, comparisons: list[Comparison]) -> Sweep:
     first = comparisons[0]
     context = first.labelled(first.dataset, *(others[0] if by_method else []), first.scheme_name)
     at_each = [[one for one in comparisons if one.data_settings[setting] == value] for value in values]
-    return Sweep(setting, context, measure, values, at_each, list(best), np.stack(list(best.values())))
+    return SettingSweep(setting, context, measure, values, at_each, list(best), np.stack(list(best.values())))
 
 
 def are_numbers(values: list[str]) -> bool:

@@ -12,7 +12,7 @@ from harnet.report.blocks.plot import Axis, Plot, linear
 from harnet.report.scores.analysis import confused_pairs
 from harnet.report.scores.comparisons import Comparison
 from harnet.report.scores.sorting import UNNAMED
-from harnet.study.explain.stored import Samples, Warpings
+from harnet.study.explain.stored import ExampleWindows, Warpings
 from harnet.study.results import Run
 
 MOST_CLASSES, MOST_PAIRS, MOST_AXES = 24, 3, 4
@@ -23,11 +23,11 @@ Example = tuple[str, np.ndarray, float]
 
 
 @dataclass(frozen=True, eq=False)
-class Sensor:
+class SensorView:
     """The channels that stand for a window: those of one modality at one unit."""
 
     run: Run
-    samples: Samples
+    samples: ExampleWindows
     channels: list[int]
 
     @property
@@ -45,7 +45,7 @@ class Sensor:
         drawing.legend([channel["axis"] or channel["name"] for channel in own], [*map(Look, COLOURS)])
 
 
-def shown_sensor(comparison: Comparison) -> Sensor | None:
+def shown_sensor(comparison: Comparison) -> SensorView | None:
     """An accelerometer if the winner has one, at the unit that it relies on most."""
     best, run = comparison.best, next((run for run in comparison.runs if run.samples), None)
     if run is None or run.samples is None:
@@ -63,7 +63,9 @@ def shown_sensor(comparison: Comparison) -> Sensor | None:
             loss.get(one[0], 0),
         ),
     )
-    return Sensor(run, run.samples, [index for index, one in enumerate(sensors) if one == chosen][:MOST_AXES])
+    return SensorView(
+        run, run.samples, [index for index, one in enumerate(sensors) if one == chosen][:MOST_AXES]
+    )
 
 
 def _draw_examples(drawing: Drawing, examples: list[Example], least_width: float) -> None:

@@ -12,19 +12,19 @@ import torch
 
 from harnet.classifiers.base import FAILED, Classifier
 from harnet.compute import Compute
+from harnet.evaluation.metrics import score_predictions
+from harnet.evaluation.seeds import derive_seed
+from harnet.evaluation.splits import Split
 from harnet.reduction.base import Transform
-from harnet.study.classifier_grid import Entrant
-from harnet.study.explain.pictures import signals
+from harnet.study.candidates import Candidate
+from harnet.study.explain.examples import signals
 from harnet.study.explain.stored import Explanation
-from harnet.study.fitting import Fit, Hooks, Measured, Place, evaluate
+from harnet.study.fitting import CellContext, Fit, Hooks, Measured, evaluate
 from harnet.study.inputs import Input
 from harnet.study.measures.cost import alone, deployed
-from harnet.study.measures.scores import score_predictions
 from harnet.study.plan import Plan, Task
-from harnet.study.schemes import Split
-from harnet.study.seeds import derive_seed
+from harnet.study.problem_source import ProblemSource
 from harnet.study.sensors import Subset
-from harnet.study.source import Source
 
 #: Every run pays for this, so it takes a sample: this many splits, and this many windows of each.
 MOST_SPLITS, MOST_WINDOWS = 4, 200
@@ -52,22 +52,22 @@ class Deployed:
     classifier: Classifier
 
 
-class Shelf:
+class FittedModels:
     """Keeps a few models of each configuration if a refit would be felt, and else their reductions."""
 
     def __init__(self, plan: Plan, compute: Compute) -> None:
-        self.models: dict[tuple[Entrant, Subset], dict[Split, Deployed]] = defaultdict(dict)
+        self.models: dict[tuple[Candidate, Subset], dict[Split, Deployed]] = defaultdict(dict)
         self.transforms: dict[tuple[Input, Subset], dict[Split, Transform]] = defaultdict(dict)
         self._room = int(SHELF_SHARE * compute.memory_bytes) if plan.explains else 0
-        self._few = len(plan.study.entrants) * len(plan.subsets) <= FEW
+        self._few = len(plan.study.candidates) * len(plan.subsets) <= FEW
 
-    def add_reductions(self, given: Input, places: Sequence[Place]) -> None:
+    def add_reductions(self, given: Input, places: Sequence[CellContext]) -> None:
         for place in () if self._few else places:
             if self._room > 0 and place.split.repeat == 0 and place.split.fold < MOST_SPLITS:
                 self.transforms[given, place.subset][place.split] = place.transform
                 self._room -= sum(own.nbytes for own in vars(place.transform).values() if own is not None)
 
-    def add(self, fit: Fit, places: Sequence[Place]) -> None:
+    def add(self, fit: Fit, places: Sequence[CellContext]) -> None:
         for member in fit.members if self._few or fit.leader.most_cells == 1 else ():
             for at, place in enumerate(places):
                 own = self.models[member, place.subset]
@@ -81,9 +81,11 @@ class Shelf:
                     self._room -= sum(tensor.nbytes for tensor in one.buffers())
 
 
-def explain(source: Source, entrant: Entrant, subset: Subset, score: str, shelf: Shelf) -> Explanation | None:
+def explain(
+    source: ProblemSource, candidate: Candidate, subset: Subset, score: str, shelf: FittedModels
+) -> Explanation | None:
     """``None`` if no model could be fitted."""
-    models = shelf.models[entrant, subset] or _refit(source, entrant, subset, shelf)
+    models = shelf.models[candidate, subset] or _refit(source, candidate, subset, shelf)
     if not models:
         return None
     windows, table = source.plan.windows, source.table
@@ -109,7 +111,7 @@ def explain(source: Source, entrant: Entrant, subset: Subset, score: str, shelf:
     examples = np.array([mistakes[pair][0] for pair in pairs], np.int64)
     shown, seconds = signals(windows, examples)
     return Explanation(
-        classifier=entrant.name,
+        classifier=candidate.name,
         units=subset.units,
         modalities=subset.modalities,
         score=score,
@@ -138,11 +140,13 @@ def _sample(test: np.ndarray, labels: np.ndarray, random: np.random.Generator) -
     return rows[np.linspace(0, len(rows) - 1, min(len(rows), MOST_WINDOWS)).round().astype(int)]
 
 
-def _refit(source: Source, entrant: Entrant, subset: Subset, shelf: Shelf) -> dict[Split, Deployed]:
+def _refit(
+    source: ProblemSource, candidate: Candidate, subset: Subset, shelf: FittedModels
+) -> dict[Split, Deployed]:
     """The same models as the study's first splits had, since they get the same seeds."""
-    most = min(MOST_SPLITS, source.batch_size(), entrant.classifier.most_cells or MOST_SPLITS)
+    most = min(MOST_SPLITS, source.batch_size(), candidate.classifier.most_cells or MOST_SPLITS)
     splits = [split for split in source.plan.splits if split.repeat == 0][:most]
-    cells = source.cells([Task(0, split, subset, (entrant,)) for split in splits])
+    cells = source.cells([Task(0, split, subset, (candidate,)) for split in splits])
     # Only the training rows are needed here.
     cells = [replace(cell, rows=replace(cell.rows, test=cell.rows.test[:1])) for cell in cells]
     kept = shelf.transforms[source.input, subset]
@@ -154,15 +158,15 @@ def _refit(source: Source, entrant: Entrant, subset: Subset, shelf: Shelf) -> di
     def keep(fit: Fit) -> Measured:
         for at, cell in enumerate(fit.reduced.cells):
             if not fit.leader.status[at].startswith(FAILED):
-                models[splits[cell]] = Deployed(transforms[cell], deployed(fit, at, entrant))
+                models[splits[cell]] = Deployed(transforms[cell], deployed(fit, at, candidate))
         return []
 
     for reduced in source.reducer.apply(cells, transforms, source.plan.padded_rows[0]):
-        list(evaluate([entrant], reduced, source.compute, Hooks(measure=keep)))
+        list(evaluate([candidate], reduced, source.compute, Hooks(measure=keep)))
     return models
 
 
-def _groups(source: Source, subset: Subset) -> dict[tuple[str, str], np.ndarray]:
+def _groups(source: ProblemSource, subset: Subset) -> dict[tuple[str, str], np.ndarray]:
     """By kind and name, a mask over the features. A kind with only one group says nothing."""
     channels, names = source.plan.windows.dataset.channels, source.table.names
     members: dict[str, dict[str, list[int]]] = {

@@ -15,7 +15,7 @@ import numpy as np
 from harnet.study.store import DAMAGE, read_arrays, write_arrays
 
 
-class Part:
+class StoredPart:
     """A dataclass of arrays, numbers and text that is stored as ``FILE``."""
 
     FILE: ClassVar[str]
@@ -38,7 +38,7 @@ class Part:
 
 
 @dataclass(frozen=True, eq=False)
-class Samples(Part):
+class ExampleWindows(StoredPart):
     """What the data looks like.
 
     Args:
@@ -63,7 +63,7 @@ class Samples(Part):
 
 
 @dataclass(frozen=True, eq=False)
-class Warpings(Part):
+class Warpings(StoredPart):
     """One test row warped onto the mean of its own class (item 0), and onto that of another (item 1).
 
     Args:
@@ -89,7 +89,7 @@ class Warpings(Part):
 
 
 @dataclass(frozen=True, eq=False)
-class Explanation(Part):
+class Explanation(StoredPart):
     """What the run's best configuration relies on, from some held-out windows of a few splits.
 
     Args:
@@ -120,7 +120,7 @@ class Explanation(Part):
 
 
 @dataclass(frozen=True, eq=False)
-class PeopleCurve(Part):
+class PeopleCurve(StoredPart):
     """The best configuration's scores ``[size, split]`` when it trains on ``people[size]`` random people.
 
     A fit that failed has NaN.

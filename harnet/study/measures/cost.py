@@ -22,8 +22,8 @@ from harnet.data.windows import Windows
 from harnet.features.base import FeatureSet
 from harnet.ops.devices import out_of_memory
 from harnet.reduction.base import Transform
-from harnet.study.classifier_grid import Entrant
-from harnet.study.fitting import Fit, Measured, Place, clock
+from harnet.study.candidates import Candidate
+from harnet.study.fitting import CellContext, Fit, Measured, clock
 from harnet.study.sensors import Subset
 
 #: A stored model labels this many windows a call. That time is extrapolated from two shorter calls.
@@ -43,13 +43,13 @@ class Costs:
 
     def __init__(self, features: FeatureSet, windows: Windows, n_features: int, compute: Compute) -> None:
         self.features, self.windows, self.n_features, self.compute = features, windows, n_features, compute
-        self._known: dict[tuple[Entrant, Subset], float] = {}
+        self._known: dict[tuple[Candidate, Subset], float] = {}
         self._timings: dict[Hashable, float] = {}
 
     def cell_bytes(self, width: int, members: int) -> int:
         return 0
 
-    def add(self, columns: Measured, fit: Fit, places: Sequence[Place]) -> None:
+    def add(self, columns: Measured, fit: Fit, places: Sequence[CellContext]) -> None:
         for member, cells in zip(fit.members, columns, strict=True):
             for at, (place, row) in enumerate(zip(places, cells, strict=True)):
                 if fit.leader.status[at].startswith(FAILED):
@@ -62,7 +62,7 @@ class Costs:
                     self._known[member, place.subset] = row["predict_window_seconds"]
                 row["predict_seconds"] = self._known[member, place.subset] * len(place.split.test)
 
-    def _of_classifier(self, fit: Fit, at: int, member: Entrant, subset: Subset) -> dict[str, Any]:
+    def _of_classifier(self, fit: Fit, at: int, member: Candidate, subset: Subset) -> dict[str, Any]:
         model, numbers, size = None, None, None
         if not isinstance(member.classifier, EstimatorClassifier):  # which does not show what it stores
             state = (
@@ -99,13 +99,13 @@ class Costs:
         return seconds_a_row(work, self.compute.torch_device())
 
 
-def deployed(fit: Fit, at: int, member: Entrant) -> Classifier:
+def deployed(fit: Fit, at: int, member: Candidate) -> Classifier:
     """One member's model of one cell, fitted again if it must be."""
     model = alone(fit, at, member)
     return model or member.classifier.unfitted().fit(fit.reduced.train.take([at]), fit.leader.compute)
 
 
-def alone(fit: Fit, at: int, member: Entrant) -> Classifier | None:
+def alone(fit: Fit, at: int, member: Candidate) -> Classifier | None:
     """One member's model of one cell, if it can be had without another fit."""
     leader = fit.leader
     if len(fit.reduced.cells) == len(fit.members) == 1:

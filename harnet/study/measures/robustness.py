@@ -11,10 +11,10 @@ from torch import Tensor
 from harnet.data.dataset import Channel, Notice
 from harnet.data.windows import Windows
 from harnet.errors import HarnetError
+from harnet.evaluation.metrics import score_predictions
+from harnet.evaluation.seeds import derive_seed
 from harnet.features.sensors import AXES, NOT_VECTORS, Triad, find_triads
-from harnet.study.fitting import Fit, Measured, Place, reduce_rows
-from harnet.study.measures.scores import score_predictions
-from harnet.study.seeds import derive_seed
+from harnet.study.fitting import CellContext, Fit, Measured, reduce_rows
 from harnet.text import listing
 
 
@@ -27,7 +27,7 @@ class Robustness:
     def cell_bytes(self, width: int, members: int) -> int:
         return 0
 
-    def add(self, columns: Measured, fit: Fit, places: Sequence[Place]) -> None:
+    def add(self, columns: Measured, fit: Fit, places: Sequence[CellContext]) -> None:
         x = reduce_rows(self.values, [place.split.test for place in places], places)
         rows = fit.reduced.test_rows[:, : x.shape[1]].cpu().numpy()
         truth = np.where(rows >= 0, self.windows.label[rows], -1)

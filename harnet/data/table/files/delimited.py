@@ -12,7 +12,7 @@ import polars as pl
 from harnet.data import devices
 from harnet.data.table.files.decoding import MAX_LINE_BYTES, long_line
 from harnet.data.table.files.header import COMMENT, Header, find_header, split_line
-from harnet.data.table.files.raw_table import Chunk, NoSignals, Table
+from harnet.data.table.files.raw_table import Chunk, NoSignals, RawTable
 from harnet.data.table.options import TableOptions
 
 HEAD_LINES = 400
@@ -20,7 +20,7 @@ HEAD_BYTES = 1 << 19
 CELL_LINES = 20  # A quote that stays open for longer than this is a stray one.
 
 
-def text_table(blocks: Iterator[bytes], name: str, options: TableOptions) -> Table:
+def text_table(blocks: Iterator[bytes], name: str, options: TableOptions) -> RawTable:
     """The table in ``blocks`` of whole UTF-8 lines."""
     block = next(blocks, b"")
     head = block.split(b"\n", HEAD_LINES)[:-1]
@@ -45,7 +45,7 @@ def text_table(blocks: Iterator[bytes], name: str, options: TableOptions) -> Tab
     if first is None:
         raise NoSignals(f"{name} has no rows of data.")
     decimal = "," if header.separator == ";" else None
-    return Table(
+    return RawTable(
         name,
         header.names,
         first,

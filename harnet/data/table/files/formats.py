@@ -13,12 +13,12 @@ import numpy as np
 import polars as pl
 
 from harnet.data import devices
-from harnet.data.devices.export import NativeFile, Samples
+from harnet.data.devices.base import NativeFile, SampleBlock
 from harnet.data.frames import as_text
 from harnet.data.table.files.decoding import text_blocks
 from harnet.data.table.files.delimited import text_table
-from harnet.data.table.files.raw_table import Chunk, NoSignals, Table, check_width
-from harnet.data.table.files.sources import Source, check_expansion, reading
+from harnet.data.table.files.raw_table import Chunk, NoSignals, RawTable, check_width
+from harnet.data.table.files.sources import SourceFile, check_expansion, reading
 from harnet.data.table.findings import Findings
 from harnet.data.table.options import TableOptions
 from harnet.errors import HarnetError, unknown_name
@@ -30,10 +30,10 @@ CHUNK_CELLS = 4_000_000
 MAX_PARQUET_CELLS = 4_000_000_000
 MAX_SHEET_CELLS = 100_000_000
 
-Opener = Callable[[], Table]
+Opener = Callable[[], RawTable]
 
 
-def open_tables(source: Source, options: TableOptions, findings: Findings) -> list[Opener]:
+def open_tables(source: SourceFile, options: TableOptions, findings: Findings) -> list[Opener]:
     """For each table in the file, a function that opens it."""
     blocks = source.blocks()
     head = next(blocks, b"")
@@ -67,7 +67,7 @@ def _refuse_unused(options: TableOptions, name: str, *keys: str) -> None:
             )
 
 
-def _native(samples: Samples, source: Source) -> Table:
+def _native(samples: SampleBlock, source: SourceFile) -> RawTable:
     names: list[str] = []
 
     def chunks() -> Iterator[Chunk]:
@@ -90,10 +90,10 @@ def _native(samples: Samples, source: Source) -> Table:
         raise HarnetError(
             f"{source.name} holds no samples. Check that the device recorded, and download it again."
         )
-    return Table(source.name, list(names), first, others, export=samples.export)
+    return RawTable(source.name, list(names), first, others, export=samples.export)
 
 
-def frame_table(frame: pl.DataFrame | pl.LazyFrame, name: str, named: bool = True) -> Table:
+def frame_table(frame: pl.DataFrame | pl.LazyFrame, name: str, named: bool = True) -> RawTable:
     """A frame as a table whose rows are numbered from 1."""
     lazy = frame.lazy()
     for title, dtype in lazy.collect_schema().items():
@@ -132,7 +132,7 @@ def frame_table(frame: pl.DataFrame | pl.LazyFrame, name: str, named: bool = Tru
 
     others = chunks()
     named = named and schema.names() != [str(index) for index in range(len(schema))]
-    return Table(name, schema.names() if named else None, next(others), others, done=lambda: read / height)
+    return RawTable(name, schema.names() if named else None, next(others), others, done=lambda: read / height)
 
 
 def _decoded(cells: pl.Series) -> pl.Series:
@@ -144,7 +144,7 @@ def _decoded(cells: pl.Series) -> pl.Series:
     return cells.replace_strict(distinct, texts, default=None, return_dtype=pl.String)
 
 
-def _parquet(content: str | bytes, name: str) -> Table:
+def _parquet(content: str | bytes, name: str) -> RawTable:
     def failure(error: BaseException) -> HarnetError:
         return HarnetError(f"Cannot read {name} as Parquet: {error}. Check that it is complete.")
 
@@ -207,7 +207,7 @@ def _sheets(content: bytes, name: str, options: TableOptions, findings: Findings
     def text(title: str) -> str:
         return frames[title].write_csv(include_header=False, separator="\t") if title in frames else ""
 
-    def open_sheet(title: str) -> Table:
+    def open_sheet(title: str) -> RawTable:
         shown = f"{name}/{title}" if len(frames) > 1 else name
         table = text_table(
             text_blocks(iter([text(title).encode()]), shown, "utf-8", findings), shown, options

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import zip_longest
 
-from harnet.data.physical import is_unit
+from harnet.data.physical_units import is_unit
 from harnet.data.table.files.raw_table import MISSING, NoSignals, check_width, is_number
 from harnet.data.table.names import is_familiar, split_unit
 from harnet.data.table.options import TableOptions

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import polars as pl
 
-from harnet.data.devices.export import Export
+from harnet.data.devices.base import ExportFormat
 from harnet.data.table.findings import quoted
 from harnet.errors import HarnetError
 
@@ -43,7 +43,7 @@ class Chunk:
 
 
 @dataclass
-class Table:
+class RawTable:
     """One table, to be read once.
 
     Args:
@@ -66,7 +66,7 @@ class Table:
     restarts: list[int] = field(default_factory=list)
     likely_decimal: str | None = None
     numeric: set[int] = field(default_factory=set)
-    export: Export | None = None
+    export: ExportFormat | None = None
     beside: Callable[[str], str] = field(default=lambda name: "")
     done: Callable[[], float] | None = None
     _looked: dict[int, tuple[pl.Series, np.ndarray | None]] = field(default_factory=dict, init=False)
@@ -136,7 +136,7 @@ def is_blank(cells: pl.Series) -> pl.Series:
     return cells.is_nan().fill_null(True) if cells.dtype.is_float() else cells.is_null()
 
 
-def read_numbers(columns: Sequence[pl.Series], decimal: str | None, table: Table) -> list[np.ndarray]:
+def read_numbers(columns: Sequence[pl.Series], decimal: str | None, table: RawTable) -> list[np.ndarray]:
     """Columns of one chunk as float64, with NaN where there is no number."""
     parsed = [c if c.dtype == pl.Float64 else c.cast(pl.Float64, strict=False) for c in columns]
     texts = [index for index, column in enumerate(columns) if column.dtype == pl.String]

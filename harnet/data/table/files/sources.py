@@ -80,7 +80,7 @@ def reading(name: str) -> Iterator[None]:
 
 
 @dataclass(frozen=True)
-class Source:
+class SourceFile:
     """A file. ``name`` is relative to ``data.path``; ``location`` has the folders above it too."""
 
     name: str
@@ -148,11 +148,11 @@ def _open_bytes(path: Path) -> IO[bytes]:
     return path.open("rb")
 
 
-def file_source(path: Path, name: str | None = None) -> Source:
+def file_source(path: Path, name: str | None = None) -> SourceFile:
     """The source for a file on disk."""
     with reading(str(path)):
         size = path.stat().st_size
-    return Source(
+    return SourceFile(
         name or path.name, Path(os.path.abspath(path)).as_posix(), size, partial(_open_bytes, path), path
     )
 
@@ -167,7 +167,7 @@ def _wanted(name: str, suffixes: Sequence[str]) -> bool:
     return not CLUTTER.search(name) and (suffix_of(name) in suffixes or bool(ARCHIVE.search(name)))
 
 
-def files_on_disk(path: PathLike | Sequence[PathLike], suffixes: Sequence[str]) -> list[Source]:
+def files_on_disk(path: PathLike | Sequence[PathLike], suffixes: Sequence[str]) -> list[SourceFile]:
     """The files that ``path`` names. Inside a folder, only archives and those with one of ``suffixes``."""
     found: list[Path] = []
     roots: list[Path] = []
@@ -216,10 +216,12 @@ def _check_count(name: str, count: int) -> None:
 
 
 @contextmanager
-def unpacked(files: Sequence[Source], suffixes: Sequence[str], findings: Findings) -> Iterator[list[Source]]:
+def unpacked(
+    files: Sequence[SourceFile], suffixes: Sequence[str], findings: Findings
+) -> Iterator[list[SourceFile]]:
     """``files`` with each archive replaced by its members, which can be read until the block ends."""
 
-    def identity(source: Source) -> tuple[str, int]:
+    def identity(source: SourceFile) -> tuple[str, int]:
         return PurePosixPath(source.name).name, source.size
 
     with ExitStack() as stack:
@@ -234,7 +236,7 @@ def unpacked(files: Sequence[Source], suffixes: Sequence[str], findings: Finding
                 except HarnetError as error:
                     # It is refused when its turn comes, like any other bad file.
                     members = [
-                        Source(file.name, file.location, file.size, partial(_refuse, error), file.path)
+                        SourceFile(file.name, file.location, file.size, partial(_refuse, error), file.path)
                     ]
                 if members and all(identity(member) in loose for member in members):
                     findings.note("skipped, because its files are also there unpacked.", file.name)
@@ -247,19 +249,19 @@ def _refuse(error: HarnetError) -> IO[bytes]:
     raise error
 
 
-def is_companion(source: Source) -> bool:
+def is_companion(source: SourceFile) -> bool:
     """Whether a file only describes the export that it came with."""
     return source.location.endswith(tuple(f"/{name}" for name in COMPANIONS))
 
 
-def companions_on_disk(files: Sequence[Source]) -> list[Source]:
+def companions_on_disk(files: Sequence[SourceFile]) -> list[SourceFile]:
     """The companions beside ``files``, which count even where only one file was asked for."""
     folders = dict.fromkeys(file.path.parent for file in files if file.path)
     places = (folder / name for folder in folders for name in COMPANIONS)
     return [file_source(place) for place in places if os.path.isfile(place)]
 
 
-def companion_text(companions: Mapping[str, Source], source: Source, name: str) -> str:
+def companion_text(companions: Mapping[str, SourceFile], source: SourceFile, name: str) -> str:
     """The start of the companion ``name`` of a source, among these by location, or an empty string."""
     found = companions.get(f"{source.location.rpartition('/')[0]}/{name}")
     try:
@@ -271,14 +273,14 @@ def companion_text(companions: Mapping[str, Source], source: Source, name: str) 
 class _Unpacker:
     """Opens one archive and those inside it, against one allowance. Members' names never touch the disk."""
 
-    def __init__(self, outermost: Source, suffixes: Sequence[str], stack: ExitStack) -> None:
+    def __init__(self, outermost: SourceFile, suffixes: Sequence[str], stack: ExitStack) -> None:
         self.outermost = outermost
         self.suffixes = suffixes
         self.stack = stack
         self.expanded = 0
         self.count = 0
 
-    def members(self, archive: Source, prefix: str, depth: int = 1) -> list[Source]:
+    def members(self, archive: SourceFile, prefix: str, depth: int = 1) -> list[SourceFile]:
         if depth > MAX_NESTING:
             raise HarnetError(f"{archive.name} is nested more than {MAX_NESTING} archives deep. Unpack it.")
         entries = self._zip if archive.name.lower().endswith(".zip") else self._tar
@@ -287,7 +289,9 @@ class _Unpacker:
             with archive.opener() as stored:
                 _first_bytes(stored, archive.name)
             for name, size, opener in entries(archive):
-                member = Source(prefix + name, f"{ARCHIVE.sub('', archive.location)}/{name}", size, opener)
+                member = SourceFile(
+                    prefix + name, f"{ARCHIVE.sub('', archive.location)}/{name}", size, opener
+                )
                 nested = ARCHIVE.search(name)
                 sources += self.members(member, f"{member.name}/", depth + 1) if nested else [member]
         return sources
@@ -299,7 +303,7 @@ class _Unpacker:
         _check_count(self.outermost.name, self.count)
         return _wanted(name, self.suffixes)
 
-    def _zip(self, archive: Source) -> Iterator[tuple[str, int, Callable[[], IO[bytes]]]]:
+    def _zip(self, archive: SourceFile) -> Iterator[tuple[str, int, Callable[[], IO[bytes]]]]:
         stored = self.stack.enter_context(archive.opener())
         # Seeking inside a compressed member would decompress it again for every file it holds.
         opened = self.stack.enter_context(zipfile.ZipFile(stored if archive.path else self._spool(stored)))
@@ -308,7 +312,7 @@ class _Unpacker:
             if self._admit(name, entry.file_size) and not entry.is_dir():
                 yield name, entry.file_size, partial(opened.open, entry)
 
-    def _tar(self, archive: Source) -> Iterator[tuple[str, int, Callable[[], IO[bytes]]]]:
+    def _tar(self, archive: SourceFile) -> Iterator[tuple[str, int, Callable[[], IO[bytes]]]]:
         folder = Path(self.stack.enter_context(tempfile.TemporaryDirectory(prefix="harnet-")))
         with archive.opener() as stored, tarfile.open(fileobj=stored, mode="r|*") as opened:
             for entry in opened:
@@ -325,10 +329,10 @@ class _Unpacker:
         return copy
 
 
-def matching(sources: Sequence[Source], globs: Sequence[str]) -> list[Source]:
+def matching(sources: Sequence[SourceFile], globs: Sequence[str]) -> list[SourceFile]:
     """The sources whose names end as one of ``globs`` does, apart from those that a ``!glob`` excludes."""
 
-    def fits(source: Source, patterns: list[str]) -> bool:
+    def fits(source: SourceFile, patterns: list[str]) -> bool:
         names = (f"/{source.name}".casefold(), COMPRESSED.sub("", f"/{source.name}").casefold())
         return any(fnmatchcase(name, f"*/{pattern.casefold()}") for name in names for pattern in patterns)
 

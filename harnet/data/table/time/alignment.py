@@ -8,29 +8,29 @@ import numpy as np
 
 from harnet.data.dataset import UNLABELLED, Channel, Recording
 from harnet.data.table.findings import ALL_LINES, Findings, some
-from harnet.data.table.meaning.streams import Stream
+from harnet.data.table.schema.streams import SensorStream
+from harnet.data.table.time.chunk_boundaries import TimeGrid
 from harnet.data.table.time.repair import Piece, cut_at_gaps
 from harnet.data.table.time.sampling import Span, sample, sample_long
-from harnet.data.table.time.seams import Grid
 from harnet.data.wall_clock import WallClock
 from harnet.errors import HarnetError
 
 
 def align(
-    streams: Sequence[Stream],
+    streams: Sequence[SensorStream],
     channels: Sequence[Channel],
     rate: float,
     name: str,
     subject: str | None,
     findings: Findings,
     lines: range = ALL_LINES,
-    grid: Grid | None = None,
+    grid: TimeGrid | None = None,
 ) -> list[Recording]:
     """The gap-free recordings that ``streams`` make, at ``rate`` and in the order of ``channels``.
 
     A section of a long stream gives only the samples at ``lines``. It takes up ``grid``, and moves it on.
     """
-    grid = grid or Grid()
+    grid = grid or TimeGrid()
     pieces = [cut_at_gaps(stream, findings) for stream in streams]
     if not all(pieces):
         return []
@@ -99,14 +99,14 @@ def _intersect(spans: list[Span], pieces: list[Piece]) -> list[Span]:
     return shared
 
 
-def _apart(streams: Sequence[Stream]) -> str:
+def _apart(streams: Sequence[SensorStream]) -> str:
     """The remedy for sensors that were wrongly taken as one recording."""
     by_site = len({stream.place for stream in streams}) > 1 and len({stream.file for stream in streams}) > 1
     otherwise = ", or set data.sensor=none" * by_site
     return f"If they were recorded separately, choose some with data.files{otherwise}."
 
 
-def _check_experiments(streams: Sequence[Stream], name: str) -> None:
+def _check_experiments(streams: Sequence[SensorStream], name: str) -> None:
     """Where every experiment's times start at zero, those of different ones seem to match."""
     if any(stream.experiment is None for stream in streams) or len({s.channels[0].unit for s in streams}) > 1:
         return
@@ -120,7 +120,11 @@ def _check_experiments(streams: Sequence[Stream], name: str) -> None:
 
 
 def _check_overlap(
-    streams: Sequence[Stream], pieces: list[list[Piece]], spans: list[Span], name: str, findings: Findings
+    streams: Sequence[SensorStream],
+    pieces: list[list[Piece]],
+    spans: list[Span],
+    name: str,
+    findings: Findings,
 ) -> None:
     if len({own[-1].lap for own in pieces}) > 1:
         raise HarnetError(

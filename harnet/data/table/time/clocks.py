@@ -6,16 +6,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from harnet.data.physical import unit_named
+from harnet.data.physical_units import unit_named
 from harnet.data.table import names
-from harnet.data.table.files.raw_table import Table
+from harnet.data.table.files.raw_table import RawTable
 from harnet.data.table.findings import Findings
-from harnet.data.table.meaning.dates import unwrap
-from harnet.data.table.meaning.layout import Layout
-from harnet.data.table.meaning.streams import Stream
 from harnet.data.table.options import SECONDS, TableOptions
-from harnet.data.table.time import stamps
-from harnet.data.table.time.own_rates import part_clocks, part_sensors
+from harnet.data.table.schema.dates import unwrap
+from harnet.data.table.schema.layout import Layout
+from harnet.data.table.schema.streams import SensorStream
+from harnet.data.table.time import timestamps as stamps
+from harnet.data.table.time.mixed_rates import part_clocks, part_sensors
 from harnet.data.table.time.rates import ESTIMATE_STEPS, agrees, banner_rate, nominal_rate, typical_step
 from harnet.errors import HarnetError
 
@@ -24,8 +24,12 @@ POSSIBLE_RATES = (0.2, 100_000)
 
 
 def read_clocks(
-    streams: Sequence[Stream], table: Table, layout: Layout, options: TableOptions, findings: Findings
-) -> list[Stream]:
+    streams: Sequence[SensorStream],
+    table: RawTable,
+    layout: Layout,
+    options: TableOptions,
+    findings: Findings,
+) -> list[SensorStream]:
     """The streams of one table, one for each clock, with their times in seconds and their rate."""
     timing = layout.export.timing
     in_banner = timing.rate or banner_rate(table.banner)
@@ -70,8 +74,8 @@ def read_clocks(
 
 
 def _measure_time(
-    streams: Sequence[Stream],
-    table: Table,
+    streams: Sequence[SensorStream],
+    table: RawTable,
     layout: Layout,
     stated: float | None,
     options: TableOptions,
@@ -117,7 +121,7 @@ def _stated_rate(file: str, in_banner: float | None, options: TableOptions, find
     )
 
 
-def _count_time(stream: Stream, rate: float, has_counter: bool) -> None:
+def _count_time(stream: SensorStream, rate: float, has_counter: bool) -> None:
     """Times from the rate. A sound counter also shows where samples were lost."""
     stream.rate = rate
     if has_counter:
@@ -146,7 +150,12 @@ def time_unit_in(title: str) -> str:
 
 
 def _time_scale(
-    stream: Stream, step: float, title: str, stated: float | None, options: TableOptions, findings: Findings
+    stream: SensorStream,
+    step: float,
+    title: str,
+    stated: float | None,
+    options: TableOptions,
+    findings: Findings,
 ) -> float:
     """Seconds in one unit of a numeric time column: as stated, or the only unit that makes sense."""
     if unit := options.time_unit or time_unit_in(title):

@@ -9,18 +9,18 @@ from pathlib import PurePosixPath
 
 from harnet.data.dataset import Channel
 from harnet.data.table.findings import Findings, some
-from harnet.data.table.meaning.channels import DEFAULT_UNIT, canonical_order, make_channel
-from harnet.data.table.meaning.streams import Stream
+from harnet.data.table.schema.channels import DEFAULT_UNIT, canonical_order, make_channel
+from harnet.data.table.schema.streams import SensorStream
 from harnet.errors import HarnetError
 
-Group = list[Stream]
+Group = list[SensorStream]
 PAIRING = (
     "If each file is one sensor, say which belong together, as in \"data.pattern='{recording}_{unit}.csv'\"."
 )
 
 
 def join_streams(
-    streams: Sequence[Stream], unit: str | None, findings: Findings
+    streams: Sequence[SensorStream], unit: str | None, findings: Findings
 ) -> tuple[list[Group], list[Channel]]:
     """The streams of each recording, and the channels that every recording has."""
     by_identity: dict[object, Group] = defaultdict(list)
@@ -121,7 +121,9 @@ def _by_file(streams: Group) -> list[Group]:
     return list(files.values())
 
 
-def _settle_channels(streams: Sequence[Stream], placed: bool, unit: str | None, findings: Findings) -> None:
+def _settle_channels(
+    streams: Sequence[SensorStream], placed: bool, unit: str | None, findings: Findings
+) -> None:
     """Fill in the body sites, and the facts that only all the files together can tell."""
     every = {channel for stream in streams for channel in stream.channels}
     if unit and all(channel.unit for channel in every):

@@ -12,16 +12,16 @@ import polars as pl
 
 from harnet.data.table import names
 from harnet.data.table.files.formats import SUFFIXES
-from harnet.data.table.files.raw_table import Table, read_numbers
+from harnet.data.table.files.raw_table import RawTable, read_numbers
 from harnet.data.table.files.sources import COMPRESSED
 from harnet.data.table.findings import Findings, some
-from harnet.data.table.meaning.codebook import BLANK, folded
-from harnet.data.table.meaning.dates import DateReader
-from harnet.data.table.meaning.layout import rename, time_cells
-from harnet.data.table.meaning.patterns import without_suffix
-from harnet.data.table.meaning.rows import Books
-from harnet.data.table.meaning.streams import Stream
 from harnet.data.table.options import SECONDS, TableOptions
+from harnet.data.table.schema.codebook import BLANK, folded
+from harnet.data.table.schema.dates import DateReader
+from harnet.data.table.schema.layout import rename, time_cells
+from harnet.data.table.schema.patterns import without_suffix
+from harnet.data.table.schema.rows import Books
+from harnet.data.table.schema.streams import SensorStream
 from harnet.data.table.time.clocks import time_unit_in
 from harnet.data.table.time.joining import Group, title
 from harnet.data.table.time.zones import SPREADSHEET_1970
@@ -55,7 +55,7 @@ HOURS_AND_MINUTES = Reading("day", 60.0, "hours and minutes of the day")
 class LabelTable:
     """Rows of start, end and label, each for the recordings that its subject and recording cells name."""
 
-    def __init__(self, table: Table, options: TableOptions, books: Books, findings: Findings) -> None:
+    def __init__(self, table: RawTable, options: TableOptions, books: Books, findings: Findings) -> None:
         self.name, self.books, self.findings = table.name, books, findings
         if options.label_columns:
             rename(table, options.label_columns, "data.label_columns")
@@ -190,7 +190,7 @@ class LabelTable:
         return rows
 
     def _lay(
-        self, reading: Reading, stream: Stream, group: Group, rows: np.ndarray
+        self, reading: Reading, stream: SensorStream, group: Group, rows: np.ndarray
     ) -> tuple[np.ndarray, ...]:
         """The stream's positions, and the starts and exclusive ends of ``rows`` on the same axis."""
         starts, ends = self.starts[rows], self.ends[rows]
@@ -227,7 +227,7 @@ class LabelTable:
                 recorded += last - first
         return inside.sum() / max(lengths.sum(), 1e-12), inside.sum() / max(recorded, 1e-12)
 
-    def _paint(self, stream: Stream, rows: np.ndarray, *axis: np.ndarray) -> None:
+    def _paint(self, stream: SensorStream, rows: np.ndarray, *axis: np.ndarray) -> None:
         positions, starts, ends = axis
         edges = np.unique(np.concatenate([starts, ends]))
         slots = np.full(len(edges) + 1, BLANK, np.int32)
@@ -250,7 +250,7 @@ def _owner(name: object) -> str:
     return folded(without_suffix(text) if COMPRESSED.sub("", text).lower().endswith(SUFFIXES) else text)
 
 
-def _durations(table: Table, frame: pl.DataFrame, column: int) -> tuple[np.ndarray, str]:
+def _durations(table: RawTable, frame: pl.DataFrame, column: int) -> tuple[np.ndarray, str]:
     """The durations, and their unit if their header or their spelling gives one."""
     cells = frame.to_series(column)
     clock = DateReader(cells.drop_nulls())
@@ -268,7 +268,7 @@ def _are_disjoint(groups: Sequence[Group], rows: list[np.ndarray]) -> bool:
     return all((np.diff(np.ravel(sorted(shared))) >= 0).all() for shared in spans.values())
 
 
-def _find_columns(table: Table) -> dict[str, int]:
+def _find_columns(table: RawTable) -> dict[str, int]:
     found = defaultdict(list)
     for column, name in enumerate(table.names or ()):
         spoken = set(names.words(name))

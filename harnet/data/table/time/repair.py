@@ -9,9 +9,9 @@ import numpy as np
 
 from harnet.data.sleep import asleep
 from harnet.data.table.findings import Damage, Findings
-from harnet.data.table.meaning.streams import Stream
 from harnet.data.table.options import TableOptions
-from harnet.data.table.time.stamps import even_out
+from harnet.data.table.schema.streams import SensorStream
+from harnet.data.table.time.timestamps import even_out
 
 GAP_SECONDS = 0.1
 GAP_PERIODS = 4.5
@@ -24,7 +24,7 @@ LONE_SECONDS = 60  # A first or last time this far from the rest is a slip, not 
 class Piece:
     """Rows of a stream without a gap. ``lap`` counts the times that the clock was set back before them."""
 
-    stream: Stream
+    stream: SensorStream
     rows: slice
     lap: int
 
@@ -44,7 +44,7 @@ class Piece:
         return float(self.stream.times[self.rows.stop - 1])
 
 
-def repair(stream: Stream, options: TableOptions, findings: Findings) -> None:
+def repair(stream: SensorStream, options: TableOptions, findings: Findings) -> None:
     """Leave only finite values, and times that rise except where the clock was set back."""
     period, max_gap = 1 / stream.rate, options.max_gap
     stream.gap = max(GAP_SECONDS, GAP_PERIODS * period) if max_gap is None else max(max_gap, 1.5 * period)
@@ -59,7 +59,7 @@ def repair(stream: Stream, options: TableOptions, findings: Findings) -> None:
     _report_extremes(stream, findings)
 
 
-def _mend_times(stream: Stream, findings: Findings) -> None:
+def _mend_times(stream: SensorStream, findings: Findings) -> None:
     def drop(kind: Damage, unwanted: np.ndarray) -> None:
         findings.damage(kind, stream.file, stream.lines[unwanted])
         stream.drop(unwanted)
@@ -91,7 +91,7 @@ def _mend_times(stream: Stream, findings: Findings) -> None:
     stream.drop(overtaken)
 
 
-def _mend_values(stream: Stream, findings: Findings) -> None:
+def _mend_values(stream: SensorStream, findings: Findings) -> None:
     if np.isfinite(stream.values).all():
         return
     rows, channels = np.nonzero(np.isnan(stream.values))
@@ -111,7 +111,7 @@ def _mend_values(stream: Stream, findings: Findings) -> None:
     stream.drop(~np.isfinite(stream.values).all(axis=1))
 
 
-def _report_extremes(stream: Stream, findings: Findings) -> None:
+def _report_extremes(stream: SensorStream, findings: Findings) -> None:
     """Values such as -9999, which some loggers write for no reading."""
     if len(stream) < 50 or (peak := max(stream.values.max(), -stream.values.min())) < EXTREME_SIZE:
         return
@@ -121,7 +121,7 @@ def _report_extremes(stream: Stream, findings: Findings) -> None:
         findings.damage(Damage.EXTREME, stream.file, stream.lines[rows], f"in {stream.titles[channels[0]]}")
 
 
-def _interruptions(stream: Stream) -> np.ndarray:
+def _interruptions(stream: SensorStream) -> np.ndarray:
     """For each step, whether the clock goes back or, in a file without times, the recording changes."""
     interrupted = np.diff(stream.times) <= 0
     if not stream.timed and len(stream.cuts):
@@ -129,7 +129,7 @@ def _interruptions(stream: Stream) -> np.ndarray:
     return interrupted
 
 
-def cut_at_gaps(stream: Stream, findings: Findings) -> list[Piece]:
+def cut_at_gaps(stream: SensorStream, findings: Findings) -> list[Piece]:
     """The stream's gap-free pieces."""
     if not len(stream):
         return []

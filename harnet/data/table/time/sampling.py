@@ -9,9 +9,9 @@ from itertools import pairwise
 import numpy as np
 
 from harnet.data import resample
-from harnet.data.table.meaning.streams import Stream
+from harnet.data.table.schema.streams import SensorStream
+from harnet.data.table.time.chunk_boundaries import TimeGrid
 from harnet.data.table.time.repair import Piece
-from harnet.data.table.time.seams import Grid
 from harnet.errors import HarnetError
 
 BLOCK_SAMPLES = 1 << 15
@@ -41,7 +41,7 @@ def sample(piece: Piece, span: Span, rate: float, slack: float) -> Sampled:
     return resample.resample_signal(values, own, rate), resample.resample_labels(labels, own, rate)
 
 
-def sample_long(span: Span, rate: float, lines: range, grid: Grid) -> tuple[Span, int, Sampled]:
+def sample_long(span: Span, rate: float, lines: range, grid: TimeGrid) -> tuple[Span, int, Sampled]:
     """As ``sample`` for a stream alone, but block by block, so that no sample depends on rows far away.
 
     Returns:
@@ -81,7 +81,7 @@ def sample_long(span: Span, rate: float, lines: range, grid: Grid) -> tuple[Span
     return span, first, (values, labels)
 
 
-def keep_stored_samples(stream: Stream) -> None:
+def keep_stored_samples(stream: SensorStream) -> None:
     """Give a device's samples the even rate at which they truly ran, if there is one."""
     times, every = stream.times, range(len(stream))
     if len(times) < 2 or times[-1] <= times[0] or _is_even(times, times[0], every, stream.rate, 0.5):

@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 
 from harnet.data.table.findings import Findings
-from harnet.data.table.meaning.layout import Layout
-from harnet.data.table.meaning.streams import Stream
+from harnet.data.table.schema.layout import Layout
+from harnet.data.table.schema.streams import SensorStream
 from harnet.data.wall_clock import DAY, WallClock, offsets_between, zone_named
 
 UNIX_TIMES = (9e8, 4e9)
@@ -17,7 +17,7 @@ HOUR = 3600
 SLACK_SECONDS = 60
 
 
-def tie_to_calendar(stream: Stream, layout: Layout, timezone: str | None, findings: Findings) -> None:
+def tie_to_calendar(stream: SensorStream, layout: Layout, timezone: str | None, findings: Findings) -> None:
     """Set ``epoch`` and ``offsets``. Times of the wall clock become UTC, if its zone is known."""
     timing, dates = layout.export.timing, layout.dates
     stream.experiment = timing.experiment
@@ -52,7 +52,7 @@ def tie_to_calendar(stream: Stream, layout: Layout, timezone: str | None, findin
         _to_utc(stream, stream.epoch, first, follows=stream.timed and not timing.local)
 
 
-def _to_utc(stream: Stream, epoch: float, first: float, follows: bool) -> None:
+def _to_utc(stream: SensorStream, epoch: float, first: float, follows: bool) -> None:
     """A phone's clock follows a change of the clocks, and a logger's runs on. The times show which."""
     start = float(WallClock(0, stream.offsets).seconds_at(np.array(first)))
     if epoch:

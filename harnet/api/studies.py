@@ -1,0 +1,120 @@
+"""Running a study, and writing its report, from Python."""
+
+from __future__ import annotations
+
+import os
+import tempfile
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from harnet import catalog
+from harnet.api.components import (
+    Choice,
+    check_types,
+    classifier_name,
+    component,
+    name_and_settings,
+    name_of,
+    plain_value,
+    window_of,
+)
+from harnet.compute import Compute
+from harnet.data.dataset import Dataset
+from harnet.data.windows import Windowing
+from harnet.errors import HarnetError
+from harnet.study.results import Results, load_results
+from harnet.terminal import notice_console, print_notices
+
+if TYPE_CHECKING:
+    from harnet.study.candidates import Candidate
+
+DEFAULT_CLASSIFIERS = ("nb", "gmm1", "knn", "svm", "ann")
+
+
+def compare(
+    dataset: Dataset,
+    classifiers: Sequence[Choice] | Choice = DEFAULT_CLASSIFIERS,
+    *,
+    window: Windowing | str | None = None,
+    features: Choice = "standard",
+    reduction: Choice = "pca",
+    sensors: Choice = "all",
+    cv: Choice = "loso",
+    seed: int = 0,
+    compute: Compute | None = None,
+    out: str | os.PathLike[str] | None = None,
+    progress: bool = True,
+    trainer: Mapping[str, Any] | None = None,
+    class_weight: str | None = None,
+    smooth: str | None = None,
+    robustness: bool = False,
+    explain: bool = True,
+    learning_curve: bool = False,
+) -> Results:
+    """Score every classifier on every sensor subset and split.
+
+    With ``out``, cells are kept in that folder and a second call finishes what is missing;
+    ``write_report`` adds the tables and pages. Without it, nothing stays on disk. Warnings go to stderr,
+    whatever ``progress`` is. The arguments after it are the command line's settings of the same names.
+    """
+    from harnet.report.tensorboard.live import LiveBoard
+    from harnet.study.candidates import with_shared_settings
+    from harnet.study.plan import Plan, Study
+    from harnet.study.progress import progress_bar
+    from harnet.study.runner import run_study
+
+    check_types(dataset, window, compute)
+    study = Study(
+        dataset=dataset,
+        window=window_of(window),
+        features=component("features", features),
+        reduction=component("reduction", reduction),
+        candidates=with_shared_settings(_candidates(classifiers), trainer, class_weight),
+        sensors=component("sensors", sensors),
+        cv=component("cv", cv),
+        seed=plain_value(seed),
+        names={"features": name_of(features), "reduction": name_of(reduction)},
+        trainer=trainer,
+        class_weight=class_weight,
+        smooth=smooth,
+        robustness=robustness,
+        explain=explain,
+        learning_curve=learning_curve,
+    )
+    plan = Plan(study)
+    print_notices(notice_console(), (notice for notice in plan.notices if notice.level == "warning"))
+    with ExitStack() as stack:
+        folder = Path(
+            out if out is not None else stack.enter_context(tempfile.TemporaryDirectory())
+        ).expanduser()
+        board = None if out is None else LiveBoard(folder)
+        with progress_bar(notice_console(quiet=not progress)) as update:
+            run_study(plan, folder, compute or Compute(), update, watcher=board)
+        return load_results(folder)
+
+
+def write_report(results: Results, folder: str | os.PathLike[str], margin: float = 0.01) -> Path:
+    """Write what ``harnet report`` writes, and return the path of report.html."""
+    from harnet.report.outputs import write_outputs
+
+    return write_outputs(results, Path(folder).expanduser(), margin=margin)
+
+
+def _candidates(choices: Any) -> list[Candidate]:
+    from harnet.study.candidates import candidate_of, expand
+
+    if name_and_settings(choices) or hasattr(choices, "fit") or callable(choices):
+        choices = [choices]
+    candidates: list[Candidate] = []
+    for choice in choices:
+        name = classifier_name(choice)
+        if named := name_and_settings(choice):
+            candidates += expand(name, catalog.preset("classifier", name) | dict(named[1]), named[1])
+        else:
+            twins = sum(candidate.method == name for candidate in candidates)
+            candidates.append(candidate_of(f"{name}#{twins + 1}" if twins else name, name, choice))
+    if len({candidate.name for candidate in candidates}) < len(candidates):
+        raise HarnetError("A classifier is listed twice with the same settings. List each once.")
+    return candidates

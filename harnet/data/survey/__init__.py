@@ -1,5 +1,0 @@
-"""Working out how to read a file or folder that comes with no settings."""
-
-from harnet.data.survey.settings import Survey, survey
-
-__all__ = ["Survey", "survey"]

@@ -1,0 +1,1 @@
+"""What exists only to open files of earlier formats."""

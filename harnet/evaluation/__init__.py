@@ -1,0 +1,1 @@
+"""Cross-validation splits, inner folds, seeds, metrics and probability calibration."""

@@ -1,1 +1,0 @@
-"""Using time: a hidden Markov model over the scores of consecutive windows."""

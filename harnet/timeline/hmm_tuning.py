@@ -1,0 +1,70 @@
+"""Choosing how strongly to smooth, or not to, from scores of people that the classifier did not train on."""
+
+from __future__ import annotations
+
+from itertools import product
+
+import numpy as np
+
+from harnet.data.windows import Windowing
+from harnet.errors import HarnetError
+from harnet.evaluation.metrics import score_predictions
+from harnet.timeline.hmm import Smoother, learn_chain, posteriors
+
+#: Classifiers differ greatly in how sure they claim to be, so both the power and the floor are chosen.
+POWERS = (4.0, 2.0, 1.0, 0.5, 0.25, 0.125)
+FLOORS = (1e-2, 1e-8)
+#: Of the evidence of all candidates that is held at once.
+MOST_NUMBERS = 2**23
+
+
+def choose_smoother(
+    shares: np.ndarray,
+    labels: np.ndarray,
+    sequence: np.ndarray,
+    fold: np.ndarray,
+    lag: int | None = None,
+) -> Smoother | None:
+    """The smoother that most raises accuracy plus macro-F1 and lowers neither; ``None`` if there is none.
+
+    Args:
+        shares: ``[window, class]`` in time order, each from a classifier that did not train on its ``fold``.
+        labels: ``[window]``. Windows that are ``UNLABELLED`` give evidence, and are not scored.
+        sequence: ``[window]``; equal consecutive ids form a chain.
+        fold: ``[window]``. A fold's transitions, too, are learnt from the other folds.
+    """
+    n_classes, candidates = shares.shape[1], list(product(POWERS, FLOORS, (False, True)))
+    predicted = np.tile(shares.argmax(1), (1 + len(candidates), 1))
+    for own in (fold == number for number in np.unique(fold)):
+        if not (labels[~own] >= 0).any():
+            return None
+        transition, prior = learn_chain(labels[~own], sequence[~own], n_classes)
+        size = max(1, MOST_NUMBERS // (int(own.sum()) * n_classes))
+        for first in range(0, len(candidates), size):
+            some = [
+                _smoother(transition, prior, *candidate) for candidate in candidates[first : first + size]
+            ]
+            evidence = np.stack([smoother.evidence(shares[own]) for smoother in some], 1)
+            smoothed = posteriors(
+                evidence, transition, np.stack([one.prior for one in some]), sequence[own], lag
+            )
+            predicted[1 + first : 1 + first + size, own] = smoothed.argmax(-1).T
+    scores = score_predictions(predicted, np.broadcast_to(labels, predicted.shape), n_classes)
+    gains = np.stack([score - score[0] for score in (scores.accuracy, scores.macro_f1)])
+    best = int(np.where((gains >= 0).all(0), gains.sum(0), -1).argmax())
+    transition, prior = learn_chain(labels, sequence, n_classes)
+    return _smoother(transition, prior, *candidates[best - 1]) if best else None
+
+
+def _smoother(transition: np.ndarray, prior: np.ndarray, power: float, floor: float, even: bool) -> Smoother:
+    """``even`` suits a classifier that takes all classes as equally likely, and so has no prior to undo."""
+    return Smoother(transition, (prior > 0) / (prior > 0).sum() if even else prior, power, floor)
+
+
+def check_windows(window: Windowing) -> None:
+    """Refuse windows whose positions would tell the smoother where the activity changes."""
+    if window.labels in ("restart", "segments"):
+        raise HarnetError(
+            f"smooth=auto needs evenly spaced windows, and window.labels={window.labels} places them by the "
+            "labels. Use window=default with window.labels=majority, pure or last."
+        )
