@@ -8,7 +8,7 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-import harnet.forks  # noqa: F401  (its hook must be in place before a process forks)
+import harnet.forks  # noqa: F401  (it notes forks, so it must be there before one)
 
 if TYPE_CHECKING:
     from harnet.api import compare, load_data, make, train, write_report

@@ -3,6 +3,8 @@
 A fork copies the thread pools of PyTorch (OpenMP) and Polars without their threads, so that the first job
 given to either waits for ever. PyTorch can do without its pool. Polars cannot, so there the functions that
 use it run in a fresh process, which the worker starts once and which ends with it.
+
+A fork is only noted here. Nothing changes in the child until it gives harnet work to do.
 """
 
 from __future__ import annotations
@@ -18,6 +20,12 @@ Result = TypeVar("Result")
 
 #: The libraries that this process has from before a fork, and whose threads may be gone.
 inherited: set[str] = set()
+
+
+def guard_torch() -> None:
+    """Call before tensor work: after a fork, it makes PyTorch do without its dead pool of threads."""
+    if "torch" in inherited:
+        sys.modules["torch"].set_num_threads(1)
 
 
 def uses_polars(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
@@ -83,16 +91,13 @@ def _serve() -> None:
         answers.flush()
 
 
-def _after_fork() -> None:
+def _note_fork() -> None:
     inherited.update({"torch", "polars"} & sys.modules.keys())
     _helper.cache_clear()
-    # The function is missing if another thread was in the middle of importing torch.
-    if set_threads := getattr(sys.modules.get("torch"), "set_num_threads", None):
-        set_threads(1)
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_after_fork)
+    os.register_at_fork(after_in_child=_note_fork)
     # A worker may be the first to import harnet.
     if (processes := sys.modules.get("multiprocessing")) and processes.parent_process():
-        _after_fork()
+        _note_fork()

@@ -5,8 +5,10 @@ Results go to stdout. Progress and notices go to stderr, so that a pipe or a fil
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from datetime import timedelta
 from typing import IO, Any, Protocol, cast
 
 from rich import box
@@ -17,6 +19,8 @@ from rich.text import Text
 from harnet.text import encodable, printable
 
 MOST_ROWS = 150
+#: Between the lines of progress in a log file.
+LOG_SECONDS = 15
 
 
 class Printable(Protocol):
@@ -65,6 +69,49 @@ def working(text: str) -> Iterator[None]:
     console = notice_console()
     with console.status(Text(printable(text)), spinner="line" if console.options.ascii_only else "dots"):
         yield
+
+
+@contextmanager
+def progress_bar(title: str, unit: str = "", shown: bool = True) -> Iterator[Callable[[float, float], None]]:
+    """Show progress on stderr: a bar on a terminal or in a notebook, and a line now and then in a log file.
+
+    Work that is complete at its first update shows nothing.
+
+    Args:
+        title: What is being done, such as ``Labelling``.
+        unit: What is counted, such as ``cells``. Without it, progress is a percentage.
+        shown: ``False`` shows nothing.
+
+    Yields:
+        The function to call with the amount done and the total. The time left is estimated from the
+        progress since its first call, so resumed work should report what is already done.
+    """
+    from rich.progress import BarColumn, Progress, TextColumn
+
+    console = notice_console(quiet=not shown)
+    columns = BarColumn(), TextColumn("{task.description}", markup=False)
+    bar = Progress(*columns, console=console, transient=True, redirect_stdout=False)
+    task = bar.add_task("")
+    started = logged = time.monotonic()
+    first: float | None = None
+
+    def update(done: float, total: float) -> None:
+        nonlocal first, logged
+        now, first = time.monotonic(), done if first is None else first
+        amount = f"{done:,.0f}/{total:,.0f} {unit}" if unit else f"{done / (total or 1):.0%}"
+        text = f"{printable(title)}: {amount} in {timedelta(seconds=round(now - started))}"
+        if first < done < total:
+            text += f", {timedelta(seconds=round((now - started) * (total - done) / (done - first)))} left"
+        if shown and (console.is_terminal or console.is_jupyter):
+            bar.update(task, completed=done, total=total, description=text)
+            if done < total and not bar.live.is_started:
+                stack.enter_context(bar)
+        elif now - logged >= LOG_SECONDS:
+            logged = now
+            print_line(console, text)
+
+    with ExitStack() as stack:
+        yield update
 
 
 def print_line(console: Console, text: str, style: str = "") -> None:

@@ -13,6 +13,7 @@ from functools import partial
 from pkgutil import resolve_name
 from typing import TextIO
 
+from harnet import __version__
 from harnet.cli import process
 from harnet.cli.help import HELP
 from harnet.cli.report_process import Reporter
@@ -39,7 +40,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _run(list(sys.argv[1:] if argv is None else argv))
     process.claim()
     status = _run(sys.argv[1:])
-    process.leave(status)
+    process.release()
     return status
 
 
@@ -76,9 +77,7 @@ def _dispatch(arguments: list[str]) -> int:
     if {"-h", "--help"} & set(arguments) or arguments == ["help"]:
         _say(HELP[command], sys.stdout)
     elif "--version" in arguments:
-        from importlib import metadata
-
-        print(f"harnet {metadata.version('harnet')}")
+        print(f"harnet {__version__}")
     elif command == "doctor":
         if arguments:
             raise HarnetError("harnet doctor takes no settings.")
@@ -115,7 +114,6 @@ def _configured(command: str, arguments: list[str], reporter: Reporter | None) -
     config = request.compose(request.overrides)
     out = out_folder(config)
     set_folder(config, out.absolute())
-    process.trim_for([config])
     work = partial(resolve_name(f"harnet.cli.{CONFIGURED[command]}"), plain(config, config.hydra), out)
     if command == "inspect":
         work = partial(work, request)

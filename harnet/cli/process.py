@@ -1,34 +1,30 @@
-"""What a command may do to save time when it has the process to itself, and a Python caller may not."""
+"""Set up the process for a command that has it to itself. A Python caller's process is left alone."""
 
 from __future__ import annotations
 
-import atexit
 import gc
 import io
-import os
+import signal
 import sys
 import threading
+import time
+import traceback
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
-from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from types import FrameType
+from typing import Any
 
 from harnet.cli.report_process import Reporter
 from harnet.compute import available_cores
-from harnet.module_base import do_without_lightning
-
-if TYPE_CHECKING:
-    from omegaconf import DictConfig
 
 #: Imports make a million lasting objects, which Python's default of 700 has it search again and again.
-OBJECTS_BETWEEN_COLLECTIONS = 100_000
-OWN_CODE = ("harnet.", "hydra.", "hydra_plugins.")
-#: By then the files of a data set are listed, and what remains of reading it needs little of the interpreter.
-LISTING_SECONDS = 0.15
+OBJECTS_BETWEEN_COLLECTIONS = 1_000_000
+#: How long Ctrl-C waits for an import to end, and how often it looks.
+IMPORT_SECONDS, RETRY_SECONDS = 10, 0.02
 
-_claimed = _only_harnet = False
+_claimed = False
 
 
 def is_harnet() -> bool:
@@ -38,53 +34,38 @@ def is_harnet() -> bool:
 
 
 def claim() -> None:
+    """Take the process: collect garbage seldom, and keep Ctrl-C out of imports."""
     global _claimed
     _claimed = True
     gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, _InterruptAfterImports())
     if isinstance(sys.stdout, io.TextIOWrapper):  # for what other libraries print
         sys.stdout.reconfigure(errors="backslashreplace")
 
 
-def trim_for(configs: Sequence[DictConfig]) -> bool:
-    """Do without Lightning unless the configs name someone else's code, and say whether that is so."""
-    from omegaconf import OmegaConf
-
-    global _only_harnet
-    targets = (target for config in configs for target in _targets(OmegaConf.to_container(config)))
-    _only_harnet = _claimed and all(target.startswith(OWN_CODE) for target in targets)
-    if _only_harnet:
-        do_without_lightning()
-    return _only_harnet
+def release() -> None:
+    """Spare the ending interpreter a search for garbage among all that was imported."""
+    gc.freeze()
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the work is done; it could only garble the exit
 
 
-def _targets(value: Any) -> Iterator[str]:
-    if isinstance(value, Mapping):
-        if "_target_" in value:
-            yield str(value["_target_"])
-        value = list(value.values())
-    if isinstance(value, list):
-        for item in value:
-            yield from _targets(item)
+class _InterruptAfterImports:
+    """Ctrl-C's handler. An exception within a compiled library's import can crash it, or be swallowed."""
 
+    def __init__(self) -> None:
+        self.deadline: float | None = None
 
-@contextmanager
-def importing_torch() -> Iterator[None]:
-    """Import PyTorch on another thread, if the block takes a while."""
-
-    def load() -> None:
-        with suppress(Exception):  # the main thread meets it again
-            import_module("torch")
-
-    if not _claimed:
-        yield
-        return
-    timer = threading.Timer(LISTING_SECONDS, load)
-    timer.start()
-    try:
-        yield
-    finally:
-        timer.cancel()
-        timer.join()
+    def __call__(self, number: int, frame: FrameType | None) -> None:
+        self.deadline = self.deadline or time.monotonic() + IMPORT_SECONDS
+        files = (caller.f_code.co_filename for caller, _ in traceback.walk_stack(frame))
+        if "<frozen importlib._bootstrap>" in files and time.monotonic() < self.deadline:
+            again = threading.Timer(RETRY_SECONDS, signal.raise_signal, [number])
+            again.daemon = True
+            again.start()
+            return
+        self.deadline = None
+        raise KeyboardInterrupt
 
 
 @contextmanager
@@ -112,17 +93,3 @@ def warnings_as_notices() -> Iterator[None]:
         yield
     finally:
         warnings.showwarning = before
-
-
-def leave(status: int) -> None:
-    """End the process without taking apart, object by object, all that was imported.
-
-    Someone else's code may count on that to close its files, so then this only returns.
-    """
-    gc.freeze()
-    if _only_harnet and threading.active_count() == 1 and not (sys.getprofile() or sys.gettrace()):
-        atexit._run_exitfuncs()
-        with suppress(OSError):
-            sys.stdout.flush()
-            sys.stderr.flush()
-            os._exit(status)

@@ -6,7 +6,7 @@ import json
 import shlex
 from collections.abc import Mapping, Sequence
 from contextlib import chdir, nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -26,7 +26,6 @@ from harnet.cli.report import check_margin, present
 from harnet.cli.report_process import Reporter
 from harnet.compute import available_cores
 from harnet.errors import HarnetError, check_choice
-from harnet.module_base import do_without_lightning
 from harnet.study.results import SCORES, find_runs, load_results
 from harnet.study.store import MANIFEST
 from harnet.terminal import notice_console, print_line, result_console
@@ -49,7 +48,6 @@ class Sweep:
     command: str
     side_by_side: int = 1
     searching: bool = False
-    without_lightning: bool = False
 
     def load_sweep_config(self, master_config: DictConfig | None, sweep_overrides: list[str]) -> DictConfig:
         return self.placed(self.request.compose([*self.fixed, *sweep_overrides]), sweep_overrides)
@@ -72,8 +70,6 @@ class Sweep:
         """Hydra's task: fit one run, give it tables and a report of its own, and return its score."""
         from harnet.report.outputs import write_outputs
 
-        if self.without_lightning:
-            do_without_lightning()
         hydra: Any = HydraConfig.get()
         job = self.job(config, hydra)
         # A search may try the same values twice at once; the second then finds its cells done.
@@ -113,11 +109,8 @@ def study_command(request: Request, arguments: Sequence[str], reporter: Reporter
     configs = [sweep.placed(first, runs[0]), *(sweep.load_sweep_config(first, [*run]) for run in runs[1:])]
     jobs = [sweep.job(config, config.hydra) for config in configs]
     _check_shared(jobs)
-    if not searching:  # a search may choose any component
-        sweep = replace(sweep, without_lightning=process.trim_for(configs))
     settings = jobs[0].config
-    with process.importing_torch():
-        plan = _check_and_announce(jobs, root)
+    plan = _check_and_announce(jobs, root)
     if settings["dry_run"]:
         return
     if single:
