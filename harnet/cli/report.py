@@ -44,7 +44,7 @@ def board_command(folder: Path) -> str:
 def present(root: Path, margin: float, reporter: Reporter | None = None, out: Path | None = None) -> Results:
     """Print the ranked table of the runs below ``root``, write every output, and say where they are."""
     if reporter:
-        reporter.begin(root, margin)
+        reporter.begin(_write_stored, root, margin)
     from harnet.report.terminal import print_results
 
     results, folder, console = load_results(root), out or root, result_console()
@@ -60,3 +60,9 @@ def present(root: Path, margin: float, reporter: Reporter | None = None, out: Pa
     )
     print_line(console, "\n".join(lines))
     return results
+
+
+def _write_stored(root: Path, margin: float) -> None:
+    from harnet.report.outputs import write_outputs
+
+    write_outputs(load_results(root), root, margin=margin)

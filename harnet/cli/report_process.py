@@ -1,18 +1,19 @@
-"""A second process that writes the report.
+"""Write pages and figures in a second process.
 
-One core idles while a command starts. On it, this loads the report's libraries, fonts and templates, and
-then sleeps until the last cell is done.
+One core idles while a command starts. This process uses it to import Matplotlib and to load the fonts and
+templates, and then sleeps until it is given its work.
 """
 
 from __future__ import annotations
 
 import gc
-import json
 import os
+import pickle
 import subprocess
 import sys
+from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
+from typing import Any
 
 
 class Reporter:
@@ -27,11 +28,11 @@ class Reporter:
             env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"},
         )
 
-    def begin(self, folder: Path, margin: float) -> None:
-        """Have it write the outputs of the runs below ``folder``."""
+    def begin(self, function: Callable[..., object], *arguments: Any) -> None:
+        """Have it call a module's function, once. The arguments must pickle."""
         assert self.process.stdin
-        with suppress(OSError), self.process.stdin as order:
-            order.write(f"{json.dumps([str(folder), margin])}\n".encode())
+        with suppress(OSError), self.process.stdin as orders:
+            pickle.dump((function, arguments), orders)
 
     def succeeded(self) -> bool:
         return self.process.wait() == 0
@@ -43,10 +44,9 @@ class Reporter:
 
 def serve() -> None:
     gc.disable()  # it is short-lived
-    from harnet.report.outputs import warm_up, write_outputs
-    from harnet.study.results import load_results
+    from harnet.report.pages.html import warm_up
 
     warm_up()
-    folder, margin = json.loads(input())  # raises, and so ends, if the command has gone
-    write_outputs(load_results(folder), Path(folder), margin=margin)
+    function, arguments = pickle.load(sys.stdin.buffer)  # raises, and so ends, if the command has gone
+    function(*arguments)
     os._exit(0)  # the command is waiting, and every file is closed

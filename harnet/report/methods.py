@@ -9,7 +9,7 @@ from typing import Any
 from harnet.report.scores.analysis import change
 from harnet.report.scores.comparisons import Comparison
 from harnet.report.scores.configuration import Configuration
-from harnet.report.scores.sorting import UNNAMED
+from harnet.report.scores.grouping import UNNAMED
 from harnet.report.wording import percent, span
 from harnet.study.variants import as_typed
 from harnet.text import counted, listing

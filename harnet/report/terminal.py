@@ -14,7 +14,7 @@ from harnet.report.next_steps import train_steps
 from harnet.report.scores.analysis import first_of_each
 from harnet.report.scores.comparisons import Comparison, shared_measure
 from harnet.report.scores.configuration import Configuration
-from harnet.report.scores.sorting import LONG_NAME, compare
+from harnet.report.scores.grouping import LONG_NAME, compare
 from harnet.report.wording import ABSENT, duration, percent, plain, span
 from harnet.study.results import Results
 from harnet.text import counted

@@ -4,7 +4,7 @@ from scipy import stats
 
 from harnet.report.answer import answer, caveats, families, faults
 from harnet.report.scores import analysis
-from harnet.report.scores.sorting import compare
+from harnet.report.scores.grouping import compare
 from harnet.report.sections import activities, classifiers, cost, data_settings, sensors, sweeps
 from harnet.study.results import load_results
 from tests.report.studies import results_of, texts, unit_combinations, write_run

@@ -10,7 +10,7 @@ import subprocess
 import numpy as np
 import pytest
 
-from harnet.report.page import write_report
+from harnet.report.pages.study import write_report
 from harnet.study.results import load_results
 from tests.report.studies import add_projection, add_samples, unit_combinations, write_run
 

@@ -17,7 +17,7 @@ import harnet
 from harnet.cli import main
 from harnet.report.commands import for_hydra
 from harnet.report.next_steps import train_steps, untried
-from harnet.report.scores.sorting import compare
+from harnet.report.scores.grouping import compare
 from harnet.text import for_shell
 
 SMALL = ["data.subjects=2", "data.seconds=16", "explain=false"]

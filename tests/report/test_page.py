@@ -13,9 +13,9 @@ from rich.cells import cell_len
 from rich.console import Console
 
 from harnet.errors import HarnetError
-from harnet.report.blocks.folders import LISTING, replace_files
-from harnet.report.blocks.text_table import as_latex
-from harnet.report.page import write_report
+from harnet.report.folders import LISTING, replace_files
+from harnet.report.pages.study import write_report
+from harnet.report.tables.table import as_latex
 from harnet.report.terminal import print_results
 from harnet.report.wording import percent, plain
 from harnet.study.results import load_results

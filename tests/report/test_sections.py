@@ -11,7 +11,7 @@ import harnet
 from harnet.report.answer import answer
 from harnet.report.methods import methods
 from harnet.report.scores import analysis
-from harnet.report.scores.sorting import compare
+from harnet.report.scores.grouping import compare
 from harnet.report.sections import body, classifiers, cost, data_settings, people, settings, treatments
 from harnet.study.explain.stored import PeopleCurve
 from harnet.study.results import find_runs, load_results

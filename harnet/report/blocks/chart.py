@@ -8,6 +8,7 @@ from functools import cached_property
 
 from harnet.report.blocks.drawing import SOFT, Drawing
 from harnet.report.blocks.figure_files import as_pdf, as_png, as_svg
+from harnet.report.figures.chart import Rendered
 
 #: In points: the text of a printed page, and what a phone shows at a size that can be read.
 WIDTH, PHONE_WIDTH = 504, 270
@@ -56,3 +57,6 @@ class Chart:
     @cached_property
     def png(self) -> bytes:
         return as_png(self.drawing)
+
+    def rendered(self, *formats: str) -> Rendered:
+        return Rendered({kind: getattr(self, kind) for kind in formats}, self.drawing.width / 72, "")

@@ -7,14 +7,14 @@ import numpy as np
 from harnet.report.blocks.chart import Chart
 from harnet.report.blocks.drawing import Drawing
 from harnet.report.blocks.plot import heat_grid, named
-from harnet.report.blocks.text_table import Entry, Row, Table
 from harnet.report.scores import analysis
 from harnet.report.scores.analysis import fullest_models, fullest_subset, leading_models
 from harnet.report.scores.comparisons import Comparison
 from harnet.report.scores.configuration import Configuration
 from harnet.report.sections import signals
-from harnet.report.sections.parts import Block, shaded
+from harnet.report.sections.score_blocks import Block, shaded
 from harnet.report.statistics import GRADES, class_scores, grade
+from harnet.report.tables.table import Entry, Row, Table
 from harnet.report.wording import ABSENT, percent
 
 REJECTED = "(rejected)"

@@ -9,12 +9,12 @@ import numpy as np
 from harnet.report.blocks.chart import Chart
 from harnet.report.blocks.drawing import COLOURS, Drawing, Look
 from harnet.report.blocks.plot import Plot, linear
-from harnet.report.blocks.text_table import MOST_ROWS, Entry, Row, Table
 from harnet.report.curves import thinned
 from harnet.report.scores import analysis
 from harnet.report.scores.analysis import MOST_MODELS, first_of_each, fullest_models, fullest_subset, grouped
 from harnet.report.scores.comparisons import Comparison
-from harnet.report.sections.parts import MOST_PLOTTED_ROWS, UNRANKED, Block, interval_rows, score
+from harnet.report.sections.score_blocks import MOST_PLOTTED_ROWS, UNRANKED, Block, interval_rows, score
+from harnet.report.tables.table import MOST_ROWS, Entry, Row, Table
 from harnet.report.wording import ABSENT, p_value, percent, points, signed_span, span
 from harnet.text import counted
 

@@ -9,12 +9,12 @@ import numpy as np
 from harnet.report.blocks.chart import Chart
 from harnet.report.blocks.drawing import INK, Drawing, Look, Shape, Text, circle, look
 from harnet.report.blocks.plot import Plot, linear, logarithmic
-from harnet.report.blocks.text_table import Table
 from harnet.report.scores import analysis
 from harnet.report.scores.analysis import fullest_models, grouped
 from harnet.report.scores.comparisons import Comparison
 from harnet.report.scores.configuration import Configuration
-from harnet.report.sections.parts import MOST_PLOTTED_ROWS, Block
+from harnet.report.sections.score_blocks import MOST_PLOTTED_ROWS, Block
+from harnet.report.tables.table import Table
 from harnet.report.wording import ABSENT, byte_size, duration, percent
 from harnet.text import counted
 

@@ -9,10 +9,10 @@ import numpy as np
 from harnet.report.blocks.chart import Chart
 from harnet.report.blocks.drawing import ACCENT, MUTED, Drawing, Look, look
 from harnet.report.blocks.plot import ROW, Plot, linear, named
-from harnet.report.blocks.text_table import Entry, Row, Table
 from harnet.report.scores.analysis import grouped
 from harnet.report.scores.comparisons import MEASURES, Comparison, as_words, shared_measure
-from harnet.report.sections.parts import MOST_PLOTTED_ROWS, shaded
+from harnet.report.sections.score_blocks import MOST_PLOTTED_ROWS, shaded
+from harnet.report.tables.table import Entry, Row, Table
 from harnet.report.wording import capitalised
 
 TITLES = {

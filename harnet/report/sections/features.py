@@ -11,13 +11,13 @@ import numpy as np
 from harnet.report.blocks.chart import Chart
 from harnet.report.blocks.drawing import ACCENT, MUTED, Drawing, Look, look
 from harnet.report.blocks.plot import Axis, Plot, linear
-from harnet.report.blocks.text_table import Row, Table
 from harnet.report.curves import SELECTION
 from harnet.report.scores.analysis import grouped
 from harnet.report.scores.comparisons import MEASURES, Comparison
 from harnet.report.sections import signals
-from harnet.report.sections.parts import MOST_PLOTTED_ROWS, Block, interval_rows
+from harnet.report.sections.score_blocks import MOST_PLOTTED_ROWS, Block, interval_rows
 from harnet.report.statistics import t_interval
+from harnet.report.tables.table import Row, Table
 from harnet.report.wording import ABSENT, percent, points, signed_span
 from harnet.text import counted
 

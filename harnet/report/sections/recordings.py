@@ -7,11 +7,11 @@ import numpy as np
 from harnet.report.blocks.chart import Chart
 from harnet.report.blocks.drawing import Drawing
 from harnet.report.blocks.plot import heat_grid, named
-from harnet.report.blocks.text_table import Entry, Table
 from harnet.report.scores.analysis import grouped
 from harnet.report.scores.comparisons import Comparison
 from harnet.report.sections.activities import MOST_CLASSES
-from harnet.report.sections.parts import MOST_PLOTTED_ROWS, Block
+from harnet.report.sections.score_blocks import MOST_PLOTTED_ROWS, Block
+from harnet.report.tables.table import Entry, Table
 
 
 def blocks(comparison: Comparison) -> list[Block]:

@@ -7,13 +7,20 @@ import numpy as np
 from harnet.report.blocks.chart import Chart
 from harnet.report.blocks.drawing import ACCENT, Drawing, Look, look
 from harnet.report.blocks.plot import Plot, linear, named
-from harnet.report.blocks.text_table import MOST_ROWS, Row, Table
 from harnet.report.scores import analysis
 from harnet.report.scores.analysis import MOST_MODELS, first_of_each, fullest_subset, grouped, leading_models
 from harnet.report.scores.comparisons import Comparison
 from harnet.report.sections.body import body
 from harnet.report.sections.classifiers import paired_tests
-from harnet.report.sections.parts import MOST_PLOTTED_ROWS, UNRANKED, Block, interval_rows, score, score_grid
+from harnet.report.sections.score_blocks import (
+    MOST_PLOTTED_ROWS,
+    UNRANKED,
+    Block,
+    interval_rows,
+    score,
+    score_grid,
+)
+from harnet.report.tables.table import MOST_ROWS, Row, Table
 from harnet.report.wording import percent, points, signed_span
 
 MOST_LINES = 10

@@ -11,7 +11,7 @@ from harnet.report.blocks.drawing import COLOURS, MUTED, Drawing, Look, fitted
 from harnet.report.blocks.plot import Axis, Plot, linear
 from harnet.report.scores.analysis import confused_pairs
 from harnet.report.scores.comparisons import Comparison
-from harnet.report.scores.sorting import UNNAMED
+from harnet.report.scores.grouping import UNNAMED
 from harnet.study.explain.stored import ExampleWindows, Warpings
 from harnet.study.results import Run
 

@@ -6,12 +6,12 @@ from collections import Counter
 
 import numpy as np
 
-from harnet.report.blocks.text_table import Entry, Row, Table
 from harnet.report.scores import analysis
 from harnet.report.scores.analysis import fullest_subset, leading_models
 from harnet.report.scores.comparisons import MEASURES, Comparison, shared_measure
 from harnet.report.sections.cost import timing_note, window_time
-from harnet.report.sections.parts import UNRANKED, score
+from harnet.report.sections.score_blocks import UNRANKED, score
+from harnet.report.tables.table import Entry, Row, Table
 from harnet.report.wording import ABSENT, SIMULATED, capitalised, percent, span
 
 

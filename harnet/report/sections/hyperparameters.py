@@ -10,7 +10,7 @@ from harnet.report.blocks.plot import ROW, Axis, Plot, linear, logarithmic, name
 from harnet.report.scores.analysis import grouped
 from harnet.report.scores.comparisons import Comparison
 from harnet.report.scores.configuration import Configuration, Setting, is_number
-from harnet.report.sections.parts import Block, score_grid
+from harnet.report.sections.score_blocks import Block, score_grid
 from harnet.report.wording import slug
 from harnet.study.variants import as_typed
 

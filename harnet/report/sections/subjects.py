@@ -9,12 +9,12 @@ import numpy as np
 from harnet.report.blocks.chart import Chart
 from harnet.report.blocks.drawing import ACCENT, MUTED, Drawing, Look
 from harnet.report.blocks.plot import Plot, heat_grid, linear, named
-from harnet.report.blocks.text_table import Entry, Row, Table
 from harnet.report.scores.analysis import leading_models, row_shares
 from harnet.report.scores.comparisons import Comparison
 from harnet.report.sections.activities import MOST_CLASSES, REJECTED, confusion_chart
-from harnet.report.sections.parts import MOST_PLOTTED_ROWS, Block, shaded
+from harnet.report.sections.score_blocks import MOST_PLOTTED_ROWS, Block, shaded
 from harnet.report.statistics import t_interval
+from harnet.report.tables.table import Entry, Row, Table
 from harnet.report.wording import ABSENT, percent, points, signed_span
 
 MOST_MISTAKES = 3

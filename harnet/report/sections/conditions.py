@@ -6,11 +6,11 @@ import numpy as np
 
 from harnet.report.blocks.chart import Chart
 from harnet.report.blocks.drawing import Drawing
-from harnet.report.blocks.text_table import Row, Table
 from harnet.report.scores.analysis import change, leading_models
 from harnet.report.scores.comparisons import MEASURES, Comparison
-from harnet.report.sections.parts import MOST_PLOTTED_ROWS, Block, interval_rows
+from harnet.report.sections.score_blocks import MOST_PLOTTED_ROWS, Block, interval_rows
 from harnet.report.statistics import t_interval
+from harnet.report.tables.table import Row, Table
 from harnet.report.wording import capitalised, percent, points, signed_span
 
 TITLES = {"smoothed": "smoothed over time", "turned": "with each test person's units turned at random"}

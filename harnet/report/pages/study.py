@@ -9,28 +9,28 @@ from harnet.errors import check_number
 from harnet.files import write_text
 from harnet.report.answer import MARGIN, answer, caveats, families, faults
 from harnet.report.blocks.chart import Chart
-from harnet.report.blocks.folders import replace_files
-from harnet.report.blocks.html import render
-from harnet.report.blocks.text_table import Table
+from harnet.report.folders import replace_files
 from harnet.report.methods import methods
 from harnet.report.next_steps import train_steps, untried
+from harnet.report.pages.html import render
 from harnet.report.scores.analysis import first_of_each
 from harnet.report.scores.comparisons import Comparison, dataset_name
-from harnet.report.scores.sorting import compare
+from harnet.report.scores.grouping import compare
 from harnet.report.sections import (
     activities,
     classifiers,
+    conditions,
     cost,
     data_settings,
     features,
-    people,
+    hyperparameters,
     recordings,
     sensors,
-    settings,
+    subjects,
     sweeps,
-    treatments,
 )
-from harnet.report.sections.parts import Block
+from harnet.report.sections.score_blocks import Block
+from harnet.report.tables.table import Table
 from harnet.report.wording import slug
 from harnet.study.results import Results
 from harnet.text import counted
@@ -129,11 +129,11 @@ def _details(one: Comparison, family: list[Comparison] | None, margin: float, pr
     """To keep the page small, only the comparison that is given its ``family`` has figures."""
     sections = {
         "Classifiers": classifiers.blocks(one, family or [one]),
-        "Settings": settings.blocks(one),
-        "Smoothing": treatments.blocks(one, "smoothed"),
-        "Turned units": treatments.blocks(one, "turned"),
+        "Settings": hyperparameters.blocks(one),
+        "Smoothing": conditions.blocks(one, "smoothed"),
+        "Turned units": conditions.blocks(one, "turned"),
         "Sensors": sensors.blocks(one, margin),
-        "People": people.blocks(one),
+        "People": subjects.blocks(one),
         "Activities": activities.blocks(one),
         "Time and storage": cost.blocks(one),
         "Features": features.blocks(one),

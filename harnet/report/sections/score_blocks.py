@@ -9,9 +9,9 @@ import numpy as np
 from harnet.report.blocks.chart import Chart
 from harnet.report.blocks.drawing import MUTED, Drawing, look
 from harnet.report.blocks.plot import ROW, Axis, Plot, heat_grid, linear, named
-from harnet.report.blocks.text_table import Entry, Table
 from harnet.report.scores.configuration import Configuration
 from harnet.report.statistics import Estimate
+from harnet.report.tables.table import Entry, Table
 from harnet.report.wording import ABSENT, percent
 
 #: ``None``, like a table without rows, stands for what the study holds nothing for.

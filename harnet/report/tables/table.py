@@ -1,0 +1,114 @@
+"""A table of text, and its Markdown and LaTeX forms."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from harnet.report.wording import plain
+
+MOST_ROWS = 250
+ROWS_ON_A_PAGE = 40
+SHRINK_TO_FIT = r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"
+MARKDOWN = str.maketrans(
+    {mark: f"\\{mark}" for mark in "\\`*_[]|#"}
+    | {"&": "&amp;", "<": "&lt;", ">": "&gt;", "$": "&#36;", "~": "&#126;"}
+)
+LATEX = str.maketrans(
+    {mark: f"\\{mark}" for mark in "&%$#_{}"}
+    # After a row's end these would be read as its arguments.
+    | {mark: f"{{{mark}}}" for mark in "[]*"}
+    | {
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        "±": r"$\pm$",
+        "×": r"$\times$",
+        "−": "$-$",
+        "µ": r"$\mu$",
+        "·": r"$\cdot$",
+        "→": r"$\to$",
+        "†": r"\dag{}",
+        "–": "--",
+        "…": r"\ldots{}",
+    }
+)
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A table's cell. On the page ``shade`` (0 to 1) is the depth of its colour, and ``prose`` wraps."""
+
+    text: str
+    shade: float | None = None
+    strong: bool = False
+    prose: bool = False
+
+
+Row = Sequence[str | Entry]
+
+
+@dataclass(frozen=True)
+class Table:
+    """Unescaped text; each format escapes it.
+
+    Args:
+        name: Of its files; empty if it has none.
+        context: The data and scheme, with the labels for simulated data and protocols.
+        labels: How many leading columns hold names and not numbers.
+        folded: Whether the page hides it until it is asked for.
+    """
+
+    name: str
+    title: str
+    context: str
+    header: Sequence[str]
+    rows: Sequence[Row]
+    note: str = ""
+    labels: int = 1
+    folded: bool = False
+
+    def entries(self, most: int | None = None) -> list[list[Entry]]:
+        return [[Entry(cell) if isinstance(cell, str) else cell for cell in row] for row in self.rows[:most]]
+
+    def markdown(self) -> str:
+        rule = [":--" if column < self.labels else "--:" for column in range(len(self.header))]
+        body = [
+            [f"**{as_markdown(cell.text)}**" if cell.strong else as_markdown(cell.text) for cell in row]
+            for row in self.entries()
+        ]
+        grid = "\n".join(f"| {' | '.join(row)} |" for row in [[*map(as_markdown, self.header)], rule, *body])
+        heading = f"**{as_markdown(self.title)}** ({as_markdown(self.context)})"
+        return "\n\n".join(filter(None, [heading, grid, as_markdown(self.note)])) + "\n"
+
+    def latex(self) -> str:
+        columns = "l" * self.labels + "r" * (len(self.header) - self.labels)
+        sentences = filter(None, [f"{self.title} ({self.context}).", self.note])
+        caption = rf"\caption{{{as_latex(' '.join(sentences))}}}"
+        head = [r"\toprule", " & ".join(map(as_latex, self.header)) + r" \\", r"\midrule"]
+        body = [
+            " & ".join(rf"\textbf{{{as_latex(c.text)}}}" if c.strong else as_latex(c.text) for c in row)
+            + r" \\"
+            for row in self.entries()
+        ]
+        if len(body) > ROWS_ON_A_PAGE:
+            start = [r"% \usepackage{booktabs,longtable}", rf"\begin{{longtable}}{{{columns}}}"]
+            head = [caption + r" \\", *head, r"\endfirsthead", *head, r"\endhead"]
+            end = [r"\end{longtable}"]
+        else:
+            start = [r"% \usepackage{booktabs,graphicx}", r"\begin{table}", r"\centering", caption]
+            start += [SHRINK_TO_FIT, rf"\begin{{tabular}}{{{columns}}}"]
+            end = [r"\end{tabular}}", r"\end{table}"]
+        return "\n".join([*start, *head, *body, r"\bottomrule", *end]) + "\n"
+
+
+def as_markdown(text: str) -> str:
+    return plain(text).translate(MARKDOWN)
+
+
+def as_latex(text: str) -> str:
+    return re.sub("-(?=-)", "-\0", plain(text)).translate(LATEX).replace("\0", "{}")
