@@ -66,14 +66,14 @@ def faults(model: Model, data: Dataset, turn: int) -> Iterator[tuple[str, Fault]
 
 
 def alarms(model: Model, recordings: list[Recording], fault: Fault = np.asarray) -> list[str]:
-    survey = BlockSampler(model.examiner(()))
+    sampler = BlockSampler(model.signal_checker(()))
     for recording in recordings:
-        survey.add(replace(recording, signal=fault(recording.signal)), model.rate)
-    return [notice.message for notice in survey.notices()]
+        sampler.add(replace(recording, signal=fault(recording.signal)), model.rate)
+    return [notice.message for notice in sampler.notices()]
 
 
 def stream_alarms(model: Model, signal: np.ndarray) -> list[str]:
-    watch = Watch(model.examiner(()), model.rate)
+    watch = Watch(model.signal_checker(()), model.rate)
     chunks = np.array_split(signal, max(1, int(len(signal) / model.rate)))
     return [notice.message for chunk in chunks for notice in watch.push(chunk, last=chunk is chunks[-1])]
 

@@ -41,7 +41,7 @@ def train(
 
     With ``calibrate`` it is also fitted without some people, for ``probability`` and ``smooth="auto"``.
     """
-    from harnet.deploy import training
+    from harnet.deploy.training import fitting
     from harnet.study.candidates import candidate_of, idle_trainer, with_shared_settings
 
     check_types(dataset, window, compute)
@@ -49,7 +49,7 @@ def train(
     model = component("classifier", classifier) if name_and_settings(classifier) else classifier
     (candidate,) = with_shared_settings([candidate_of(name, name, model)], trainer, class_weight)
     print_notices(notice_console(), idle_trainer(trainer, [candidate]))
-    return training.train(
+    return fitting.train(
         dataset,
         window=window_of(window),
         features=component("features", features),

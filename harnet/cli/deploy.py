@@ -56,7 +56,7 @@ def train_command(config: dict[str, Any], out: Path) -> None:
     compute, console = compute_of(config), result_console()
 
     from harnet.deploy.model_file import encode
-    from harnet.deploy.training import evaluate_unknown, train
+    from harnet.deploy.training.fitting import evaluate_unknown, train
     from harnet.study.candidates import idle_trainer
 
     if len(candidates := candidates_of(config)) != 1:

@@ -1,4 +1,4 @@
-"""Tuning a trained model to one wearer with a short labelled recording, and without its training data."""
+"""Adapt a trained model to one subject with a short labelled recording, without its training data."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from harnet.data.windows import Windowing, Windows, run_edges
 from harnet.deploy.novelty import project
 from harnet.deploy.personal import Personal, whitening_of
 from harnet.deploy.pipeline import Pipeline
-from harnet.deploy.scores import as_model_spells
+from harnet.deploy.prediction.scores import as_model_spells
 from harnet.errors import HarnetError
 from harnet.text import listing
 
@@ -43,10 +43,10 @@ def adapted(model: Pipeline, data: Dataset) -> tuple[dict[str, Any], list[Notice
         [novelty.labels, torch.from_numpy(np.searchsorted(trained, windows.label))]
     ).sort(stable=True)
     novelty = replace(novelty, references=torch.cat([novelty.references, examples])[order], labels=labels)
-    survey = BlockSampler(model.examiner(()))
+    sampler = BlockSampler(model.signal_checker(()))
     for recording in data.recordings:
-        survey.add(recording, data.rate)
-    doubts, profile = survey.notices(), model.profile
+        sampler.add(recording, data.rate)
+    doubts, profile = sampler.notices(), model.profile
     if not doubts and len(profile.mean) > 1:
         profile = profile.joined(fit_profile(data, profile.seconds))
 

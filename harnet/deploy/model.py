@@ -1,4 +1,4 @@
-"""A trained model, as its user meets it."""
+"""The trained model: predict, stream, adapt, save and load."""
 
 from __future__ import annotations
 
@@ -11,14 +11,16 @@ from typing import Any, Self
 from harnet.compute import Compute
 from harnet.data.dataset import Channel, Dataset
 from harnet.deploy.adaptation import adapted
-from harnet.deploy.inputs.sources import open_source, whole
-from harnet.deploy.labelling import Labelling
+from harnet.deploy.compat.format1_reading import match_as_format1
+from harnet.deploy.inputs.infer_units import match_dataset
+from harnet.deploy.inputs.sources import ModelInput, open_source, whole
 from harnet.deploy.model_file import read_model, save_model
 from harnet.deploy.novelty import false_alarms
 from harnet.deploy.pipeline import Pipeline, warn_of
+from harnet.deploy.prediction.labelling import Labelling
+from harnet.deploy.prediction.stream import Stream
 from harnet.deploy.predictions import Predictions
 from harnet.deploy.progress import share_bar
-from harnet.deploy.stream import Stream
 from harnet.timeline.non_wear import MILLIGRAVITIES, MINUTES, Wear
 from harnet.timeline.smoothing import Smoothing
 
@@ -60,7 +62,7 @@ class Model(Pipeline):
         """
         settings = Smoothing(self, smooth, lag), Wear(self, non_wear, non_wear_mg), false_alarms(unknown)
         with share_bar("Labelling", progress) as update:
-            predictions, doubts = Labelling(self, open_source(self, data, table), *settings).run(update)
+            predictions, doubts = Labelling(self, self._open(data, table), *settings).run(update)
         warn_of(doubts)
         return predictions
 
@@ -89,7 +91,10 @@ class Model(Pipeline):
 
     def prepare(self, data: Any, **table: Any) -> Dataset:
         """What ``predict`` takes, read whole and in the model's channels, physical units and rate."""
-        return whole(self, open_source(self, data, table))
+        return whole(self, self._open(data, table))
+
+    def _open(self, data: Any, table: dict[str, Any]) -> ModelInput:
+        return open_source(self, data, table, match_as_format1 if self.early_reading else match_dataset)
 
 
 def load_model(path: str | os.PathLike[str], compute: Compute | None = None) -> Model:

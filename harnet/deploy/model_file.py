@@ -1,4 +1,4 @@
-"""The model file: safetensors, with one JSON document under the metadata key ``harnet``.
+"""Read and write the model file: safetensors, with one JSON document under the metadata key ``harnet``.
 
 A file names its classes, but only those that harnet itself defines are ever built.
 """
@@ -29,6 +29,7 @@ from harnet.compute import Compute
 from harnet.data.dataset import Channel, Notice
 from harnet.data.quality.profile import Profile
 from harnet.deploy.compat.format1_profile import recover_profile
+from harnet.deploy.compat.migrations import upgrade
 from harnet.deploy.novelty import Novelty
 from harnet.deploy.personal import Personal
 from harnet.deploy.pipeline import Pipeline, ready
@@ -42,9 +43,19 @@ from harnet.timeline.hmm import Smoother
 FORMAT_VERSION = 2
 FILE_NAME = "model.safetensors"
 KEY, COMPONENT = "harnet", "_component_"
-PLAIN_FIELDS = ("rate", "length", "step", "trailing", "gravity", "simulated", "origin")
-#: Plain fields that format 1 lacks.
-LATER_FIELDS = ("headers", "segments", "smoothing_tried", "early_reading")
+PLAIN_FIELDS = (
+    "rate",
+    "length",
+    "step",
+    "trailing",
+    "gravity",
+    "simulated",
+    "origin",
+    "headers",
+    "segments",
+    "smoothing_tried",
+    "early_reading",
+)
 #: Dataclasses of arrays and plain values, each of which a model may lack.
 ARRAY_PARTS = {
     "profile": Profile,
@@ -134,7 +145,7 @@ def save_model(model: Pipeline, path: Path) -> None:
     """Write the file atomically."""
     if path.is_dir():
         path /= FILE_NAME
-    description = {name: getattr(model, name) for name in (*PLAIN_FIELDS, *LATER_FIELDS)} | {
+    description = {name: getattr(model, name) for name in PLAIN_FIELDS} | {
         "channels": [asdict(channel) for channel in model.channels],
         "columns": [asdict(channel) for channel in model.columns],
         "classes": model.classes,
@@ -204,7 +215,7 @@ def _read(file: Path) -> tuple[dict[str, Any], dict[str, Tensor]]:
         raise damaged(f"it lacks the entry {error}") from error
     except (SafetensorError, ValueError, TypeError) as error:
         raise damaged(error) from error
-    return document["model"], tensors
+    return upgrade(document["model"], version), tensors
 
 
 def _rebuild(description: dict[str, Any], tensors: dict[str, Tensor], compute: Compute) -> dict[str, Any]:
@@ -213,9 +224,10 @@ def _rebuild(description: dict[str, Any], tensors: dict[str, Tensor], compute: C
 
     fields: dict[str, Any] = dict(
         channels=tuple(Channel(**channel) for channel in description["channels"]),
-        columns=tuple(Channel(**channel) for channel in description.get("columns", ())),
+        columns=tuple(Channel(**channel) for channel in description["columns"]),
         classes=tuple(description["classes"]),
         features=_decode(description["features"]),
+        side_features=_decode(description["side_features"]),
         transform=Transform(**part("reduction")),
         classifier=ready(_decode(description["classifier"]), part("classifier"), compute),
         novelty=Novelty(Transform(**part("novelty_reduction")), **part("novelty")),
@@ -223,19 +235,7 @@ def _rebuild(description: dict[str, Any], tensors: dict[str, Tensor], compute: C
         compute=compute,
         **{name: description[name] for name in PLAIN_FIELDS},
     )
-    if "profile" not in description:
-        return fields | _from_format_1(fields)
     for name, kind in ARRAY_PARTS.items():
         if name in description:
             fields[name] = kind(**description[name], **{key: t.numpy() for key, t in part(name).items()})
-    later = {name: description[name] for name in LATER_FIELDS}
-    return fields | later | {"side_features": _decode(description["side_features"])}
-
-
-def _from_format_1(fields: dict[str, Any]) -> dict[str, Any]:
-    """What can be recovered of the fields that it lacks."""
-    channels, rate, length = fields["channels"], fields["rate"], fields["length"]
-    names, reads = fields["features"].describe(channels, rate, length)
-    values = fields["novelty"].reconstruct().numpy()
-    profile = recover_profile(channels, names, reads, values, fields["gravity"], length / rate)
-    return {"profile": profile, "early_reading": True}
+    return fields if "profile" in fields else fields | {"profile": recover_profile(fields)}

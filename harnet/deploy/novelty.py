@@ -1,4 +1,4 @@
-"""Telling windows that are unlike any activity in training, whatever the classifier."""
+"""Score how unlike the training activities a window is, whatever the classifier."""
 
 from __future__ import annotations
 
@@ -22,13 +22,13 @@ NEAREST, FARTHEST = 1e-6, 1e12
 class Novelty:
     """Some training windows in their own principal components, on the CPU.
 
-    A window is strange if it is far from the nearest class and hardly nearer to that one than to the next.
+    A window scores high if it is far from the nearest class and hardly nearer to that one than to the next.
 
     Args:
         references: float32 ``[reference, component]``.
         labels: int64 ``[reference]``, classes numbered without gaps.
-        spread: ``[class]``, how far a class's windows typically lie from other people's.
-        usual: ``[reference]``, in rising order: each reference's strangeness among other people's.
+        spread: ``[class]``, how far a class's windows typically lie from other subjects'.
+        usual: ``[reference]``, in rising order: each reference's novelty score among other subjects'.
     """
 
     transform: Transform
@@ -38,11 +38,11 @@ class Novelty:
     usual: Tensor
 
     def rank(self, values: Tensor) -> np.ndarray:
-        """For features ``[window, feature]``, the share of known windows that are less strange than each."""
+        """For features ``[window, feature]``, the proportion of known windows that score lower than each."""
         scores = []
         for chunk in values.split(CHUNK_ROWS):
             distances = _distances(project(self.transform, chunk), self.references)
-            scores.append(_strangeness(_by_class(distances, self.labels), self.spread))
+            scores.append(_novelty_score(_by_class(distances, self.labels), self.spread))
         return torch.searchsorted(self.usual, torch.cat(scores).float()).numpy() / len(self.usual)
 
     def distance(self, values: Tensor) -> Tensor:
@@ -54,12 +54,6 @@ class Novelty:
         inside = scaled @ own.matrix.double()
         outside = (scaled.square().sum(1) - inside.square().sum(1)).clamp_min(0)
         return (_distances(inside, self.references).amin(1).square() + outside).sqrt()
-
-    def reconstruct(self) -> Tensor:
-        """The references' features ``[reference, feature]``, as far as the components hold them."""
-        own = self.transform
-        assert own.matrix is not None
-        return own.offset + torch.where(own.scale > 0, self.references @ own.matrix.T / own.scale, 0)
 
 
 def false_alarms(unknown: bool | float) -> float:
@@ -86,7 +80,7 @@ def fit_novelty(values: Tensor, label: np.ndarray, subject: np.ndarray) -> Novel
     transform = _principal_components(chosen)
     references = project(transform, chosen)
 
-    # Where a class has no second person, other stretches of time stand in for other people.
+    # Where a class has no second subject, other stretches of time stand in for other subjects.
     groups = torch.from_numpy(
         np.concatenate(
             [
@@ -102,7 +96,9 @@ def fit_novelty(values: Tensor, label: np.ndarray, subject: np.ndarray) -> Novel
     spread = torch.stack([nearest[labels == index, index].median() for index in range(len(members))])
     sound = (spread > NEAREST) & (spread < FARTHEST)
     spread = torch.where(sound, spread, spread[sound].median() if sound.any() else 1.0).float()
-    return Novelty(transform, references, labels, spread, _strangeness(nearest, spread).float().sort().values)
+    return Novelty(
+        transform, references, labels, spread, _novelty_score(nearest, spread).float().sort().values
+    )
 
 
 def time_blocks(count: int, blocks: int) -> np.ndarray:
@@ -132,7 +128,7 @@ def _by_class(distances: Tensor, labels: Tensor) -> Tensor:
     return torch.stack([part.amin(1) for part in distances.split(labels.bincount().tolist(), 1)], 1)
 
 
-def _strangeness(nearest: Tensor, spread: Tensor) -> Tensor:
+def _novelty_score(nearest: Tensor, spread: Tensor) -> Tensor:
     # Dividing by the whole spread would let one varied class, such as basketball, claim everything.
     ranked = (nearest / spread.sqrt()).sort(1).values
     return ranked[:, 0] / ranked[:, min(1, len(spread) - 1)].sqrt()

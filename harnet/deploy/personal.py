@@ -1,4 +1,4 @@
-"""What a model has learnt of one wearer, and how that revises its answers, whatever the classifier."""
+"""Revise a model's class probabilities by one subject's labelled examples, whatever the classifier."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""What a model consists of, and its way from windows to labels."""
+"""The fitted parts of a model, and how they classify windows."""
 
 from __future__ import annotations
 
@@ -58,7 +58,7 @@ class Pipeline:
             ``vote_calibration`` for that of a vote.
         smoothing_tried: Whether training chose a ``smoother``, or chose to have none.
         personal: What ``adapt`` has learnt of one wearer.
-        early_reading: Whether its training data was read by harnet 0.1.0, which got some files wrong.
+        early_reading: Whether it was first stored in format 1, when some files were read differently.
     """
 
     channels: tuple[Channel, ...]
@@ -139,7 +139,7 @@ class Pipeline:
         """The fewest samples that get a label."""
         return MIN_SAMPLES if self.segments else self.length
 
-    def examiner(self, offered: Sequence[Channel]) -> SignalChecker:
+    def signal_checker(self, offered: Sequence[Channel]) -> SignalChecker:
         """The check of new signals, of which the data said that they are ``offered``."""
         stated = [column for column, channel in enumerate(offered) if channel.physical_unit]
         return SignalChecker(
@@ -186,9 +186,9 @@ class Pipeline:
             shares[rows, unknown] = declined * (1 - shares[rows].max(axis=1))
             if allowed:
                 rank = self.novelty.rank(values)
-                strange = rank > 1 - allowed
-                shares[rows, unknown] = np.where(strange, rank, shares[rows, unknown])
-                declined |= strange
+                novel = rank > 1 - allowed
+                shares[rows, unknown] = np.where(novel, rank, shares[rows, unknown])
+                declined |= novel
             label[rows] = np.where(declined, unknown, decided)
         return label, shares
 

@@ -1,14 +1,16 @@
-"""The profile of a model of format 1, which stored none, as far as its features hold one."""
+"""Recover the signal profile of a model of format 1, which stored none, from its features."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
+import torch
 
-from harnet.data.dataset import Channel
 from harnet.data.quality.blocks import BLOCK_SECONDS, evenly
 from harnet.data.quality.profile import KEPT_BLOCKS, Profile
+from harnet.deploy.novelty import Novelty
 
 MEANS = ("mean", "percentile50")
 SPREADS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
@@ -20,15 +22,11 @@ SPREADS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
 GRAVITIES = ((0.8, 1.4), (8.0, np.inf))
 
 
-def recover_profile(
-    channels: Sequence[Channel],
-    names: Sequence[str],
-    reads: Sequence[tuple[int, ...]],
-    values: np.ndarray,
-    gravity: float,
-    window_seconds: float,
-) -> Profile:
-    """From some training windows' features ``[window, feature]``; failing that, from the size of gravity."""
+def recover_profile(fields: Mapping[str, Any]) -> Profile:
+    """From a model's other fields: its stored windows' features or, failing that, the size of gravity."""
+    channels, rate, length, gravity = (fields[name] for name in ("channels", "rate", "length", "gravity"))
+    names, reads = fields["features"].describe(channels, rate, length)
+    values = _reference_features(fields["novelty"])
     kinds: list[dict[str, np.ndarray]] = [{} for _ in channels]
     for name, read, column in zip(names, reads, values[evenly(len(values), KEPT_BLOCKS)].T, strict=True):
         if len(read) == 1:
@@ -45,4 +43,11 @@ def recover_profile(
         mean, spread = (np.array(columns, np.float32).T for columns in (means, spreads))
     # With no range on record, nothing counts as clipped.
     widest = np.full(len(channels), np.finfo(np.float32).max / 4, np.float32)
-    return Profile(min(BLOCK_SECONDS, window_seconds), mean, spread, widest, -widest, rough=True)
+    return Profile(min(BLOCK_SECONDS, length / rate), mean, spread, widest, -widest, rough=True)
+
+
+def _reference_features(novelty: Novelty) -> np.ndarray:
+    """``[reference, feature]``, as far as the principal components hold them."""
+    own = novelty.transform
+    assert own.matrix is not None
+    return (own.offset + torch.where(own.scale > 0, novelty.references @ own.matrix.T / own.scale, 0)).numpy()

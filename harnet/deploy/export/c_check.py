@@ -1,4 +1,4 @@
-"""Building the exported C, and running it on recordings."""
+"""Compile the exported C and run it on recordings."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""A model as the text of its C files."""
+"""Render a model as C source files."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from harnet.deploy.export import c_text, classifier_plans, feature_plans
-from harnet.deploy.export.inputs import SKIPPED, Inputs
+from harnet.deploy.export.affine import SKIPPED, Inputs
 from harnet.deploy.pipeline import Pipeline
 from harnet.errors import HarnetError
 from harnet.features.rich import FLOOR, RELATIVE_FLOOR

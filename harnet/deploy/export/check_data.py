@@ -1,4 +1,4 @@
-"""The recordings on which an export is compared with Python."""
+"""Choose or generate the recordings on which an export is compared with Python."""
 
 from __future__ import annotations
 
@@ -41,7 +41,7 @@ def generated(model: Pipeline) -> Dataset:
         movement += random.uniform(0, 1.5, shape) * np.sin(2 * np.pi * harmonic * pace * seconds + phase)
     blocks = random.integers(len(profile.mean), size=count)
     mean, spread = profile.mean[blocks, None], profile.spread[blocks, None]
-    # A model of format 1 may not know how its signals moved.
+    # A profile may hold no movement for a channel.
     guessed = (np.abs(mean).max(2, keepdims=True) + 1) * 10 ** random.uniform(-3, 0, (count, 1, 1))
     signals = mean + np.where(spread > 0, spread, guessed) * movement
     labels = np.full(model.length, UNLABELLED, np.int32)

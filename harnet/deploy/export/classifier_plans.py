@@ -22,7 +22,7 @@ from harnet.classifiers import (
 )
 from harnet.classifiers.base import Classifier
 from harnet.classifiers.knn import ANGULAR_METRICS, METRICS
-from harnet.deploy.export.inputs import Inputs, Layer, wide
+from harnet.deploy.export.affine import Inputs, Layer, wide
 
 #: C4.5's thresholds are values from training, which must still go left when C rounds them another way.
 THRESHOLD_MARGIN = 4 * np.finfo(np.float32).eps

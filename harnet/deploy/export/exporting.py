@@ -1,4 +1,4 @@
-"""One export, from the model to its files and their agreement with Python."""
+"""Export a model, and check the exported files against Python."""
 
 from __future__ import annotations
 

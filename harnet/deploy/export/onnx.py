@@ -1,4 +1,4 @@
-"""A network with its normalisation as one ONNX file, checked against ONNX Runtime."""
+"""Export a network with its normalisation as one ONNX file, checked against ONNX Runtime."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
+from importlib import metadata
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -101,16 +102,28 @@ def _graph(whole: _Whole, shape: tuple[int, int], name: str) -> Any:
                 dynamo=True,
                 verbose=False,
             )
-    except torch.onnx.OnnxExporterError as error:
+    except Exception as error:  # libraries that do not fit together fail in any way
         cause = str(error.__cause__ or error).strip().partition("\n")[0]
-        raise HarnetError(
-            f"PyTorch cannot export {name} to ONNX ({cause}). Its forward must not branch on the data."
-        ) from error
+        raise HarnetError(f"PyTorch cannot export {name} to ONNX ({cause}). {_remedy(error)}") from error
     assert program is not None
     graph = program.model_proto
     for node in graph.graph.node:  # stack traces, which name the folders of this machine
         del node.metadata_props[:]
     return graph
+
+
+def _remedy(error: BaseException) -> str:
+    """Blame the network only if PyTorch met a branch on the data. Any other failure is the libraries'."""
+    cause: BaseException | None = error
+    while cause is not None:
+        if "data-dependent" in str(cause).lower():
+            return "Its forward must not branch on the data."
+        cause = cause.__cause__
+    versions = ", ".join(f"{name} {metadata.version(name)}" for name in ("torch", "onnx", "onnxscript"))
+    return (
+        f"The installed versions ({versions}) may not work together, or may lack one of its operations. "
+        "Upgrade them with pip install --upgrade torch onnx onnxscript."
+    )
 
 
 def _agreement(model: Pipeline, stored: bytes, windows: np.ndarray) -> float:

@@ -1,4 +1,4 @@
-"""Finding a model's channels in new data."""
+"""Find a model's channels in new data."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The columns of samples that no reader sees: those of an array, or of whatever a stream is given."""
+"""Identify the columns of arrays and of a stream's samples, which pass through no reader."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ import polars as pl
 from harnet.data.dataset import Channel, Dataset, Notice
 from harnet.data.frames import has_names
 from harnet.deploy.inputs.channels import Match, channel_named, find_channels, match_channels, with_units
-from harnet.deploy.inputs.infer_units import SEARCHED_SAMPLES, column_order, settle_units, unlabelled
+from harnet.deploy.inputs.infer_units import SEARCHED_SAMPLES, column_order, infer_units, unlabelled
 from harnet.deploy.pipeline import Pipeline
 from harnet.errors import HarnetError
 from harnet.text import listing
@@ -87,7 +87,7 @@ class Columns:
             )
         return signal
 
-    def settle(self, signal: np.ndarray, rate: float) -> tuple[Dataset, Match]:
+    def resolve(self, signal: np.ndarray, rate: float) -> tuple[Dataset, Match]:
         """These samples as a data set, and the way from such samples to the model's channels and units."""
         model, offered, notices = self._model, self._offered, list(self._notices)
         if not offered:
@@ -97,11 +97,11 @@ class Columns:
         dataset, match = unlabelled(signal, offered, rate), match_channels(model.channels, offered)
         if self._units:
             head = unlabelled(signal[:SEARCHED_SAMPLES] * factors + offsets, offered, rate)
-            match = settle_units(model, head, match)
+            match = infer_units(model, head, match)
             shift = offsets[match.columns] * match.factors
             match = replace(match, factors=match.factors * factors[match.columns], offsets=shift)
         else:
-            match = settle_units(model, dataset, match)
+            match = infer_units(model, dataset, match)
         # The model's own units are assumed for bare samples, and not stated by them.
         told = (
             offered

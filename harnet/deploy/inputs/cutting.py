@@ -1,4 +1,4 @@
-"""Resampling and cutting a stretch that arrives piece by piece, with the result of doing it all at once."""
+"""Resample and cut a signal that arrives in pieces, with the result of doing it all at once."""
 
 from __future__ import annotations
 

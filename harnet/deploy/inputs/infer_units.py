@@ -1,4 +1,4 @@
-"""What names alone leave open about new data, settled by what the model knows of its channels' values."""
+"""Infer the physical units and channel order of new data from its values."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from harnet.data.dataset import UNLABELLED, Channel, Correction, Dataset, Notice, Recording
+from harnet.data.dataset import UNLABELLED, Channel, Dataset, Notice, Recording
 from harnet.data.physical_units import FACTORS, conversion, quantity, unit_named
 from harnet.data.quality.blocks import Blocks, block_samples, evenly, sample_blocks
 from harnet.data.quality.profile import SensorProfile, sensors_of
@@ -17,8 +17,6 @@ from harnet.data.quality.scale import plausible_units, scale_of
 from harnet.data.resample import resample_signal
 from harnet.deploy.inputs.channels import (
     Match,
-    MissingChannels,
-    find_channels,
     is_renamed,
     match_channels,
     with_units,
@@ -31,7 +29,6 @@ SEARCHED_SAMPLES, SAMPLED_WINDOWS, SAMPLED_BLOCKS = 2**18, 64, 600
 #: An order is taken if it leaves the samples at most this share of the other's distance from training.
 OWN_ORDER, FILE_ORDER = 0.9, 0.7
 SUSPECT = 1000.0
-RETRAIN = "Train the model again to be rid of this."
 
 
 class UnclearOrder(HarnetError):
@@ -101,28 +98,8 @@ def _distance(model: Pipeline, signal: np.ndarray) -> float:
 
 
 def match_dataset(model: Pipeline, dataset: Dataset) -> Match:
-    """The model's channels in a data set, also under the headers and the names that they had in training."""
-    offered = _by_header(model, dataset)
-    corrections = dataset.corrections if model.early_reading else ()
-    try:
-        match = match_channels(model.channels, offered)
-    except MissingChannels as error:
-        former = {correction.channel: correction.former for correction in corrections}
-        own = {channel.name: channel for channel in model.channels}
-        # Data that also has a channel under that name now had it under another then.
-        renamed = [
-            replace(own[former[c.name]], physical_unit=c.physical_unit) if former.get(c.name) in own else c
-            for c in offered
-        ]
-        if len(find_channels(model.channels, renamed)) == len(model.channels):
-            return _as_read_then(model, dataset, match_channels(model.channels, renamed), corrections)
-        if not corrections:
-            raise
-        changed = (
-            f"The model was stored by harnet 0.1.0, which read such files otherwise. {_reasons(corrections)}"
-        )
-        raise MissingChannels(f"{error} {changed} If it was trained on one, train it again.") from None
-    return _corrected(model, dataset, settle_units(model, dataset, match), corrections)
+    """The model's channels in a data set, also under the headers that they had in training."""
+    return infer_units(model, dataset, match_channels(model.channels, offered_channels(model, dataset)))
 
 
 def renamed_headers(model: Pipeline) -> dict[str, Channel]:
@@ -131,7 +108,7 @@ def renamed_headers(model: Pipeline) -> dict[str, Channel]:
     return known if any(is_renamed(channel, header) for header, channel in known.items()) else {}
 
 
-def _by_header(model: Pipeline, dataset: Dataset) -> list[Channel]:
+def offered_channels(model: Pipeline, dataset: Dataset) -> list[Channel]:
     """The data's channels; where training gave a header a meaning of its own, with that meaning."""
     known = renamed_headers(model)
     headers = [dataset.columns.get(channel.name, "") for channel in dataset.channels]
@@ -145,54 +122,7 @@ def _by_header(model: Pipeline, dataset: Dataset) -> list[Channel]:
     ]
 
 
-def _reasons(corrections: Sequence[Correction]) -> str:
-    return " ".join(dict.fromkeys(correction.reason for correction in corrections))
-
-
-def _as_read_then(
-    model: Pipeline, dataset: Dataset, match: Match, corrections: Sequence[Correction]
-) -> Match:
-    """Only the former names fit, so the model was trained on such a file, and gets the former values too."""
-    names = [dataset.channels[column].name for column in match.columns]
-    used = {correction.channel: correction for correction in corrections if correction.channel in names}
-    factors = np.array([used[name].factor if name in used else 1 for name in names], np.float32)
-    message = (
-        f"The model was stored by harnet 0.1.0, so {listing(used)} are read for it as that version did. "
-        f"{_reasons(list(used.values()))} {RETRAIN}"
-    )
-    return replace(match, factors=factors, notices=(Notice(message),))
-
-
-def _corrected(model: Pipeline, dataset: Dataset, match: Match, corrections: Sequence[Correction]) -> Match:
-    """Under the same name, the model may have learnt the former values or true ones from another source."""
-    by_name = {correction.channel: correction for correction in corrections}
-    own = [by_name.get(dataset.channels[column].name) for column in match.columns]
-    factors, notices = match.factors.copy(), []
-    for sensor in sensors_of(model.channels, model.profile):
-        changed = [(column, c) for column in sensor.columns if (c := own[column]) and c.factor != 1]
-        if not changed:
-            continue
-        then = match.factors.copy()
-        then[[column for column, _ in changed]] = [correction.factor for _, correction in changed]
-        reasons = _reasons([correction for _, correction in changed])
-        now_off, then_off = (
-            _misfit(model, dataset, replace(match, factors=f), sensor) for f in (match.factors, then)
-        )
-        if then_off < now_off or np.allclose(then, match.factors):
-            factors[[*sensor.columns]] = then[[*sensor.columns]]
-            notices.append(
-                f"{reasons} The model was stored by harnet 0.1.0, and by its values learnt the former "
-                f"reading, so it gets that. {RETRAIN}"
-            )
-        elif not sensor.steady:
-            notices.append(
-                f"{reasons} The model was stored by harnet 0.1.0: if it was trained on such files, train it "
-                "again."
-            )
-    return replace(match, factors=factors, notices=(*match.notices, *map(Notice, dict.fromkeys(notices))))
-
-
-def settle_units(model: Pipeline, dataset: Dataset, match: Match) -> Match:
+def infer_units(model: Pipeline, dataset: Dataset, match: Match) -> Match:
     """Convert channels whose unit the data states and training did not, to the unit that training had."""
     factors = match.factors.copy()
     found: dict[str, list[str]] = {}
@@ -206,11 +136,12 @@ def settle_units(model: Pipeline, dataset: Dataset, match: Match) -> Match:
             options[unit] = match.factors.copy()
             options[unit][columns] = [source[0] / FACTORS[kind][unit] for source in sources if source]
         misfits = {
-            unit: _misfit(model, dataset, replace(match, factors=f), sensor) for unit, f in options.items()
+            unit: scale_misfit(model, dataset, replace(match, factors=f), sensor)
+            for unit, f in options.items()
         }
         unit = min(misfits, key=misfits.__getitem__, default="")
         # A factor in physical_units may already have brought the data to the scale of training.
-        if unit and misfits[unit] > SUSPECT > _misfit(model, dataset, match, sensor):
+        if unit and misfits[unit] > SUSPECT > scale_misfit(model, dataset, match, sensor):
             unit = ""
         factors[columns] = options.get(unit, match.factors)[columns]
         found.setdefault(unit, []).append(sensor.name)
@@ -226,7 +157,7 @@ def settle_units(model: Pipeline, dataset: Dataset, match: Match) -> Match:
     return replace(match, factors=factors, notices=(*match.notices, *(Notice(n, "info") for n in notices)))
 
 
-def _misfit(model: Pipeline, dataset: Dataset, match: Match, sensor: SensorProfile) -> float:
+def scale_misfit(model: Pipeline, dataset: Dataset, match: Match, sensor: SensorProfile) -> float:
     """How far a sensor's scale is from that of training; above ``SUSPECT`` if the check would object."""
     length = block_samples(model.profile.seconds, dataset.rate)
     recordings = [dataset.recordings[index] for index in evenly(len(dataset.recordings), SAMPLED_BLOCKS)]

@@ -1,4 +1,4 @@
-"""Whatever a model is asked to label, as parts of a data set, each with the way to the model's channels."""
+"""Open a data set, path, data frame or array as parts in a model's channels."""
 
 from __future__ import annotations
 
@@ -16,7 +16,6 @@ from harnet.deploy.inputs.channels import Match
 from harnet.deploy.inputs.columns import Columns, goes_by_position
 from harnet.deploy.inputs.cutting import Cutter, rate_notices
 from harnet.deploy.inputs.infer_units import (
-    match_dataset,
     other_order,
     renamed_headers,
 )
@@ -26,6 +25,8 @@ from harnet.errors import HarnetError
 #: Data in memory is worked through in parts of about this many numbers.
 PART_VALUES = 2**22
 ARRAY_SETTINGS = ("channels", "physical_units")
+#: Finds a model's channels in a data set.
+Matcher = Callable[[Pipeline, Dataset], Match]
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,33 +38,33 @@ class ModelInput:
     bare: bool = False
 
 
-def open_source(model: Pipeline, data: Any, table: dict[str, Any]) -> ModelInput:
+def open_source(model: Pipeline, data: Any, table: dict[str, Any], matcher: Matcher) -> ModelInput:
     """A data set, a path, a table with named columns, or samples ``[time, channel]``."""
     if isinstance(data, Dataset):
         if table:
             raise HarnetError(
                 f"{', '.join(table)}: the reader's settings apply only to a path or a data frame."
             )
-        return ModelInput(_in_parts(data), match_dataset(model, data))
+        return ModelInput(_in_parts(data), matcher(model, data))
     settings = {"expected": model.file_order, "trained_on": model.columns, "default_rate": model.rate} | table
     if isinstance(data, str | os.PathLike):
         from harnet.data.table.reader import read_parts
 
-        return _read(model, lambda own: read_parts(os.fspath(data), **own), settings)
+        return _read(model, lambda own: read_parts(os.fspath(data), **own), settings, matcher)
     frame = as_frame(data)
     if frame is not None and not goes_by_position(model, frame):
         from harnet.data.arrays import from_frame
 
         if table.get("channels") is None and set(model.known_headers) <= set(frame.columns):
             settings["channels"] = _descriptions(model.known_headers) or None
-        return _read(model, lambda own: _in_parts(from_frame(frame, **own)), settings)
+        return _read(model, lambda own: _in_parts(from_frame(frame, **own)), settings, matcher)
     if others := [key for key in table if key not in ARRAY_SETTINGS]:
         raise HarnetError(
             f"{', '.join(others)}: the reader's settings apply only to a path or a data frame. "
             "harnet.from_arrays takes them with an array."
         )
     columns = Columns(model, table.get("channels"), table.get("physical_units"), frame)
-    dataset, match = columns.settle(columns.samples(data if frame is None else frame), model.rate)
+    dataset, match = columns.resolve(columns.samples(data if frame is None else frame), model.rate)
     return ModelInput(_in_parts(dataset), match, bare=True)
 
 
@@ -105,14 +106,17 @@ def class_codes(part: Dataset, classes: list[str]) -> np.ndarray:
 
 
 def _read(
-    model: Pipeline, read: Callable[[dict[str, Any]], Iterator[Part]], settings: dict[str, Any]
+    model: Pipeline,
+    read: Callable[[dict[str, Any]], Iterator[Part]],
+    settings: dict[str, Any],
+    matcher: Matcher,
 ) -> ModelInput:
     """Read as any table, and failing that with the meanings that training gave its headers."""
 
     def attempt(own: dict[str, Any]) -> ModelInput:
         parts = read(own)
         first = next(parts)
-        match = match_dataset(model, first.dataset)
+        match = matcher(model, first.dataset)
         if (
             not first.dataset.columns
             and own.get("channels") is None

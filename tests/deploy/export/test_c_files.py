@@ -155,7 +155,7 @@ def test_without_a_compiler_the_files_are_written_and_called_unchecked(tmp_path,
 
 @needs_compiler
 def test_the_check_notices_code_that_differs(tmp_path, monkeypatch):
-    from harnet.deploy.export import inputs
+    from harnet.deploy.export import affine as inputs
 
     model = trained()
     monkeypatch.setattr(

@@ -8,8 +8,8 @@ import torch
 
 import harnet
 from harnet.deploy.export import c_check
+from harnet.deploy.export.affine import SKIPPED, Inputs
 from harnet.deploy.export.check_data import generated
-from harnet.deploy.export.inputs import SKIPPED, Inputs
 from tests.deploy.export.c_builds import (
     built,
     c_features,

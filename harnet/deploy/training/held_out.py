@@ -1,4 +1,4 @@
-"""Fitting again without some people, to learn how far a model can be trusted on new ones."""
+"""Calibrate a model's probabilities and choose its smoothing on held-out subjects."""
 
 from __future__ import annotations
 

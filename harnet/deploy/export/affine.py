@@ -1,4 +1,4 @@
-"""The affine map from features to a classifier's inputs, into which scalings and projections are folded."""
+"""Fold scalings and projections into one affine map from features to a classifier's inputs."""
 
 from __future__ import annotations
 

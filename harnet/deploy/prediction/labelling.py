@@ -1,4 +1,4 @@
-"""Labelling new data part by part, keeping only a few numbers for each window."""
+"""Label new data part by part, keeping only a few numbers for each window."""
 
 from __future__ import annotations
 
@@ -15,6 +15,8 @@ from harnet.data.windows import Windows, run_edges
 from harnet.deploy.inputs.cutting import Cutter, asleep, rate_notices, sleep_notice
 from harnet.deploy.inputs.sources import ModelInput, class_codes
 from harnet.deploy.pipeline import Pipeline
+from harnet.deploy.prediction.preview import SignalPreview
+from harnet.deploy.prediction.scores import as_model_spells, score_answers
 from harnet.deploy.predictions import (
     Answers,
     Predictions,
@@ -24,8 +26,6 @@ from harnet.deploy.predictions import (
     total_times,
     with_start_times,
 )
-from harnet.deploy.preview import SignalPreview
-from harnet.deploy.scores import as_model_spells, score_answers
 from harnet.errors import HarnetError
 from harnet.timeline.non_wear import NON_WEAR, Wear
 from harnet.timeline.smoothing import Smoothing
@@ -58,7 +58,10 @@ class Labelling:
             wear,
             allowed,
         )
-        self.survey, self.sketch = BlockSampler(model.examiner(source.match.offered)), SignalPreview(model)
+        self.sampler, self.preview = (
+            BlockSampler(model.signal_checker(source.match.offered)),
+            SignalPreview(model),
+        )
         #: Each stretch without a gap, with no samples.
         self.stretches: list[Recording] = []
         self.classes: list[str] = []
@@ -92,7 +95,7 @@ class Labelling:
             codes = class_codes(data, self.classes)
             for number, given in enumerate(data.recordings):
                 recording = replace(given, signal=self.source.match.apply(given.signal))
-                for observer in (self.survey, self.wear, self.sketch):
+                for observer in (self.sampler, self.wear, self.preview):
                     observer.add(recording, data.rate)
                 if cutter is None or number or not part.continues:
                     cutter = Cutter(model, data.rate)
@@ -171,7 +174,7 @@ class Labelling:
             daily_totals(bouts, list(clocks)),
             scores,
             confusion,
-            self.sketch.timelines(bouts, true),
+            self.preview.timelines(bouts, true),
             labels,
             model.description,
         )
@@ -193,7 +196,7 @@ class Labelling:
     def _doubts(self) -> list[Notice]:
         rates = [notice for rate in self.rates for notice in rate_notices(self.model, rate)]
         return [
-            *self.survey.notices(self.wear.unworn),
+            *self.sampler.notices(self.wear.unworn),
             *rates,
             *[sleep_notice(self.slept)] * bool(self.slept),
         ]

@@ -1,4 +1,4 @@
-"""Keeping enough of the first recordings' signals to draw them."""
+"""Keep enough of the first recordings' signals to draw them."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Fitting one model on all the data, and testing its ``unknown`` label."""
+"""Fit one model on all the data, and test its ``unknown`` label."""
 
 from __future__ import annotations
 
@@ -13,12 +13,12 @@ from harnet.compute import Compute
 from harnet.data.dataset import Dataset, Notice
 from harnet.data.quality.profile import fit_profile, typical_gravity
 from harnet.data.windows import SEGMENTS, Windowing, Windows
-from harnet.deploy.held_out import with_held_out
 from harnet.deploy.inputs.channels import in_file_order
 from harnet.deploy.model import Model
 from harnet.deploy.model_file import is_storable
 from harnet.deploy.novelty import false_alarms, fit_novelty, time_blocks
 from harnet.deploy.pipeline import ready
+from harnet.deploy.training.held_out import with_held_out
 from harnet.errors import HarnetError, check_choice, check_number
 from harnet.evaluation.seeds import derive_seed
 from harnet.features.base import FeatureSet

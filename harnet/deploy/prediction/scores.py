@@ -1,4 +1,4 @@
-"""Scoring a prediction against the labels that the new data came with."""
+"""Score a prediction against the labels that the new data came with."""
 
 from __future__ import annotations
 

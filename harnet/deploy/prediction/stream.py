@@ -1,4 +1,4 @@
-"""Labelling samples as they arrive, with the result that the whole recording would get."""
+"""Label samples as they arrive, with the result that the whole recording would get."""
 
 from __future__ import annotations
 
@@ -52,7 +52,7 @@ class Stream:
         check_number("rate", rate, at_least=model.rate / MAX_UPSAMPLING)
         self._model, self._rate, self._false_alarms = model, rate, false_alarms(unknown)
         self._stated = channels, physical_units
-        #: By the names of a chunk's columns. Each kind of chunk is settled once a window's samples are in.
+        #: By the names of a chunk's columns. Each kind of chunk is resolved once a window's samples are in.
         self._columns: dict[tuple[str, ...], Columns] = {(): Columns(model, channels, physical_units)}
         self._matches: dict[tuple[str, ...], Match] = {}
         self._kinds: set[tuple[str, ...]] = set()
@@ -90,7 +90,7 @@ class Stream:
 
     def _advance(self, last: bool) -> pl.DataFrame:
         model, found = self._model, [values[:0] for values in self._running.held]
-        if not self._settle(last):
+        if not self._resolve(last):
             return self._nothing.clone()
         chunks = [self._matches[names].apply(signal) for names, signal in self._waiting]
         signal = np.concatenate(chunks or [np.empty((0, len(model.channels)), np.float32)])
@@ -113,7 +113,7 @@ class Stream:
             return self._nothing.clone()
         return self._table(*self._running.push(found, last=last))
 
-    def _settle(self, last: bool) -> bool:
+    def _resolve(self, last: bool) -> bool:
         """Whether the order and the units of all waiting samples are known, after trying to tell them."""
         model, window = self._model, self._model.length * self._rate / self._model.rate
         if self._matches.keys() >= self._kinds:
@@ -123,14 +123,14 @@ class Stream:
         for names in self._kinds - self._matches.keys():
             signal = np.concatenate([signal for own, signal in self._waiting if own == names])
             try:
-                match = self._columns[names].settle(signal, self._rate)[1]
+                match = self._columns[names].resolve(signal, self._rate)[1]
             except UnclearOrder:
                 if last or self._waited >= PATIENCE_SECONDS * self._rate:
                     raise
                 self._tried = self._waited
                 return False
             self._matches[names] = match
-            self._watch = self._watch or Watch(model.examiner(match.offered), self._rate)
+            self._watch = self._watch or Watch(model.signal_checker(match.offered), self._rate)
             self._tell(match.notices)
         return True
 

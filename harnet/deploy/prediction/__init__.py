@@ -1,0 +1,1 @@
+"""Label new data with a model, as whole recordings or as a stream."""
