@@ -9,6 +9,7 @@ import numpy as np
 import torch
 
 from harnet.data.dataset import UNLABELLED, Dataset, Notice
+from harnet.data.labels import match_labels
 from harnet.data.quality.block_sampling import BlockSampler
 from harnet.data.quality.blocks import evenly
 from harnet.data.quality.profile import fit_profile
@@ -16,7 +17,6 @@ from harnet.data.windows import Windowing, Windows, run_edges
 from harnet.deploy.novelty import project
 from harnet.deploy.personal import Personal, whitening_of
 from harnet.deploy.pipeline import Pipeline
-from harnet.deploy.prediction.scores import as_model_spells
 from harnet.errors import HarnetError
 from harnet.text import listing
 
@@ -70,7 +70,7 @@ def adapted(model: Pipeline, data: Dataset) -> tuple[dict[str, Any], list[Notice
 
 def _in_model_classes(model: Pipeline, data: Dataset, trained: np.ndarray) -> Dataset:
     known = [model.classes[index] for index in trained]
-    names = as_model_spells(data.classes, known)
+    names = match_labels(data.classes, known)
     used = np.unique(np.concatenate([np.unique(recording.labels) for recording in data.recordings]))
     if not (used >= 0).any():
         raise HarnetError("Adapting needs labels, and no sample has one. Name their column with data.label=.")

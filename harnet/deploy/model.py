@@ -20,7 +20,8 @@ from harnet.deploy.pipeline import Pipeline, warn_of
 from harnet.deploy.prediction.labelling import Labelling
 from harnet.deploy.prediction.stream import Stream
 from harnet.deploy.predictions import Predictions
-from harnet.deploy.progress import share_bar
+from harnet.forks import guard_torch
+from harnet.terminal import progress_bar
 from harnet.timeline.non_wear import MILLIGRAVITIES, MINUTES, Wear
 from harnet.timeline.smoothing import Smoothing
 
@@ -61,7 +62,7 @@ class Model(Pipeline):
                 ``channels`` and ``physical_units``.
         """
         settings = Smoothing(self, smooth, lag), Wear(self, non_wear, non_wear_mg), false_alarms(unknown)
-        with share_bar("Labelling", progress) as update:
+        with progress_bar("Labelling", shown=progress) as update:
             predictions, doubts = Labelling(self, self._open(data, table), *settings).run(update)
         warn_of(doubts)
         return predictions
@@ -94,9 +95,11 @@ class Model(Pipeline):
         return whole(self, self._open(data, table))
 
     def _open(self, data: Any, table: dict[str, Any]) -> ModelInput:
+        guard_torch()
         return open_source(self, data, table, match_as_format1 if self.early_reading else match_dataset)
 
 
 def load_model(path: str | os.PathLike[str], compute: Compute | None = None) -> Model:
     """Read a model file, or the one in a folder that ``harnet train`` wrote."""
+    guard_torch()
     return Model(**read_model(Path(path).expanduser(), compute or Compute()))

@@ -28,6 +28,7 @@ def test_parts_give_the_labels_of_one_piece(model, people, rate, smooth, monkeyp
     whole = model.predict(data, smooth)
     assert not capsys.readouterr().err
     monkeypatch.setattr(sources, "PART_VALUES", 18 * 777)
+    monkeypatch.setattr("harnet.terminal.LOG_SECONDS", 0)
     parts = model.predict(data, smooth)
     assert "Labelling: " in capsys.readouterr().err
     for table in ("windows", "bouts", "scores"):

@@ -16,6 +16,7 @@ from harnet.deploy.export.check_data import generated, leading_part
 from harnet.deploy.model import Model
 from harnet.errors import HarnetError, check_choice
 from harnet.files import write_text
+from harnet.forks import guard_torch
 
 FORMATS = ("c", "onnx")
 PREFIX = "harnet"
@@ -72,6 +73,7 @@ def export(
         raise HarnetError(
             f"This model {kind}, which cannot be exported. Train one on windows, with all the data."
         )
+    guard_torch()
     sources = c_sources(model, prefix) if format == "c" else {}
     folder = Path(out).expanduser()
     dataset = generated(model) if data is None else leading_part(model.prepare(data, **table), model)

@@ -10,13 +10,14 @@ import numpy as np
 import polars as pl
 
 from harnet.data.dataset import Dataset, Notice, Recording
+from harnet.data.labels import match_labels
 from harnet.data.quality.block_sampling import BlockSampler, key_of
 from harnet.data.windows import Windows, run_edges
 from harnet.deploy.inputs.cutting import Cutter, asleep, rate_notices, sleep_notice
 from harnet.deploy.inputs.sources import ModelInput, class_codes
 from harnet.deploy.pipeline import Pipeline
 from harnet.deploy.prediction.preview import SignalPreview
-from harnet.deploy.prediction.scores import as_model_spells, score_answers
+from harnet.deploy.prediction.scores import score_answers
 from harnet.deploy.predictions import (
     Answers,
     Predictions,
@@ -69,7 +70,7 @@ class Labelling:
         self.read: tuple[Notice, ...] = ()
         self.simulated, self.longest, self.short, self.slept = model.simulated, 0.0, 0, 0
 
-    def run(self, progress: Callable[[float], None]) -> tuple[Predictions, list[Notice]]:
+    def run(self, progress: Callable[[float, float], None]) -> tuple[Predictions, list[Notice]]:
         """The predictions, and those of their warnings that say why the labels may be wrong."""
         parts = list(self._classify(progress))
         if not sum(len(part.label) for part in parts):
@@ -82,7 +83,7 @@ class Labelling:
             Classified(*map(np.concatenate, zip(*(vars(p).values() for p in parts), strict=True)))
         )
 
-    def _classify(self, progress: Callable[[float], None]) -> Iterator[Classified]:
+    def _classify(self, progress: Callable[[float, float], None]) -> Iterator[Classified]:
         model, cutter = self.model, None
         for part, following in pairwise(chain(self.source.parts, [None])):
             assert part is not None
@@ -112,7 +113,7 @@ class Labelling:
             if spans:
                 conformed = Dataset(data.name, model.channels, model.rate, tuple(self.classes), tuple(spans))
                 yield self._windows(model.cut(conformed), np.array(places))
-            progress(part.done)
+            progress(part.done, 1)
 
     def _windows(self, windows: Windows, places: np.ndarray) -> Classified:
         if self.source.bare:
@@ -155,7 +156,7 @@ class Labelling:
             clock=np.array([clocks[stretch.clock] for stretch in stretches])[found.stretch]
         )
         bouts = merge_bouts(rows, unbroken, model.trailing)
-        names, true = as_model_spells(self.classes, labels), None
+        names, true = match_labels(self.classes, labels), None
         scores = confusion = None
         doubts = [*self.source.match.notices, *self._doubts()]
         notices = [*model.warnings, *self.read, *doubts, *self._notes(bool(unworn.any()), found)]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,16 +12,6 @@ from harnet.deploy.predictions import Answers
 from harnet.evaluation.calibration import calibration_error
 from harnet.evaluation.metrics import score_predictions
 from harnet.text import listing
-
-
-def as_model_spells(names: Sequence[str], labels: Sequence[str]) -> list[str]:
-    """The data's classes, as the model's labels where they differ only in case, spaces, ``-`` and ``_``."""
-
-    def loosely(name: str) -> str:
-        return re.sub(r"(?<=\w)[\s_-]+(?=\w)", " ", name.strip()).casefold()
-
-    spellings = {loosely(label): label for label in labels}
-    return [name if name in labels else spellings.get(loosely(name), name) for name in names]
 
 
 def score_answers(

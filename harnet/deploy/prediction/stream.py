@@ -20,6 +20,7 @@ from harnet.deploy.novelty import false_alarms
 from harnet.deploy.pipeline import Pipeline, warn_of
 from harnet.deploy.predictions import Answers, label_table
 from harnet.errors import HarnetError, check_number
+from harnet.forks import guard_torch
 from harnet.timeline.smoothing import Running, Smoothing
 
 #: How long a stream holds back its labels while the values do not tell the order of unnamed columns.
@@ -89,6 +90,7 @@ class Stream:
         return self._advance(last=True)
 
     def _advance(self, last: bool) -> pl.DataFrame:
+        guard_torch()
         model, found = self._model, [values[:0] for values in self._running.held]
         if not self._resolve(last):
             return self._nothing.clone()

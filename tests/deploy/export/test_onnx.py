@@ -50,9 +50,22 @@ def test_a_network_that_cannot_be_traced_is_refused(tmp_path):
             return super().forward(x[:, 0] if x.sum() > 0 else x[:, 1])
 
     pytest.importorskip("onnxruntime")
-    with pytest.raises(HarnetError, match="cannot export Moody"):
+    with pytest.raises(HarnetError, match=r"cannot export Moody.*must not branch"):
         export_onnx(trained(Moody(24, 3), trainer={"max_epochs": 1}), tmp_path / "out", X)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("failure", [ImportError, AttributeError, torch.onnx.OnnxExporterError])
+def test_a_failure_of_the_libraries_names_their_versions_and_not_the_network(failure, monkeypatch, tmp_path):
+    def fail(*arguments, **settings):
+        raise failure("no such operator")
+
+    pytest.importorskip("onnxruntime")
+    model = trained(nn.Sequential(nn.Flatten(), nn.Linear(72, 3)), trainer={"max_epochs": 1})
+    monkeypatch.setattr(torch.onnx, "export", fail)
+    with pytest.raises(HarnetError, match=r"no such operator.*versions \(torch \d.*onnxscript \d") as raised:
+        export_onnx(model, tmp_path / "out", X)
+    assert "branch" not in str(raised.value)
 
 
 def test_other_classifiers_are_refused_by_name(tmp_path):
