@@ -1,4 +1,4 @@
-"""``data=PATH`` and a bare ``PATH``: spelling out what a survey of the files finds."""
+"""``data=PATH`` and a bare ``PATH``: turn the settings that ``survey`` infers into overrides."""
 
 from __future__ import annotations
 

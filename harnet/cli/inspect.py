@@ -1,4 +1,4 @@
-"""``harnet inspect``."""
+"""``harnet inspect``: show how the data is read, and print the command that studies it."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Tables in memory, from whichever library, as Polars frames."""
+"""Convert pandas, Arrow and NumPy tables to Polars frames."""
 
 from __future__ import annotations
 

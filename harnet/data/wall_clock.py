@@ -1,4 +1,4 @@
-"""When a recording was made: its times as moments in the world, and as the clock on the wall showed them."""
+"""Convert a recording's times to dates and local times of day."""
 
 from __future__ import annotations
 

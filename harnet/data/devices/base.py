@@ -1,4 +1,4 @@
-"""What a maker's module is shown of a file, and what it can say about it."""
+"""The interface between the table reader and a maker's module."""
 
 from __future__ import annotations
 
@@ -67,8 +67,8 @@ class ExportFormat:
         device: Which of several devices the file is from, such as ``watch``.
         sensor_words: The words in the file's name that tell it from others of the same recording.
         note: Something that the user should know.
-        correction: What ``names`` put right, which harnet 0.1.0 read by the header and ``units`` alone.
-        left_out: The channel that harnet 0.1.0 took from this file, which holds none.
+        correction: What ``names`` put right, which models of format 1 read by the header and ``units`` alone.
+        left_out: The channel that models of format 1 took from this file, which holds none.
     """
 
     maker: str = ""

@@ -1,4 +1,4 @@
-"""Working out how to read a file or folder that comes with no settings."""
+"""Infer the reader's settings for a file or folder that comes with none."""
 
 from harnet.data.infer.settings import Survey, survey
 

@@ -1,4 +1,4 @@
-"""The window and the validation scheme that a data set can bear."""
+"""Choose a window length and a cross-validation scheme that suit a data set."""
 
 from __future__ import annotations
 

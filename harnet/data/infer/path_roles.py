@@ -1,4 +1,4 @@
-"""Which parts of the paths are the label, the subject and the sensor unit, and the pattern that says so."""
+"""Infer which parts of the paths are the label, the subject and the sensor unit."""
 
 from __future__ import annotations
 

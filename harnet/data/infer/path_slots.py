@@ -1,4 +1,4 @@
-"""Cutting many paths at the same places, into the parts that vary independently of each other."""
+"""Split many paths at the same places, into the parts that vary independently of each other."""
 
 from __future__ import annotations
 

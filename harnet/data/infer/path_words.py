@@ -1,4 +1,4 @@
-"""Words that people put in the names of their files."""
+"""The vocabulary of file names: activities, devices, and the words that introduce a subject."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""A look at the first rows of some of the files."""
+"""Open the first rows of a sample of the files, to find those that hold signals."""
 
 from __future__ import annotations
 
@@ -41,7 +41,7 @@ class Preview:
     codes: tuple[tuple[int, bool], ...] = ()
 
 
-def peek(source: SourceFile, selection: Selection) -> Preview:
+def preview(source: SourceFile, selection: Selection) -> Preview:
     findings = Findings(False)
     first = next(selection.tables(source, describe(without_suffix(source.name), {}), findings), None)
     if first is None or isinstance(first, NoSignals):
@@ -71,14 +71,14 @@ def _codes(table: RawTable) -> tuple[tuple[int, bool], ...]:
 
 
 def signal_files(sources: Sequence[SourceFile], selection: Selection) -> dict[SourceFile, Preview | None]:
-    """The files that hold signals, with a peek at those that were opened.
+    """The files that hold signals, with a preview at those that were opened.
 
     Of many files, an even sample is opened, and the others are judged by those whose names have their form.
     """
     step = -(-len(sources) // MOST_OPENED)
     # A fixed stride could fall in step with the layout, and see one person or one sensor only.
     sample = np.random.default_rng(0).permutation(len(sources))[::step]
-    seen = {sources[index]: peek(sources[index], selection) for index in sample}
+    seen = {sources[index]: preview(sources[index], selection) for index in sample}
     forms = defaultdict(list)
     for source in sources:
         path = PurePosixPath(source.name)
@@ -87,7 +87,7 @@ def signal_files(sources: Sequence[SourceFile], selection: Selection) -> dict[So
     for alike in forms.values():
         for source in alike[:TRIES] if len(seen) < 4 * MOST_OPENED else ():
             if source not in seen and not any(seen[other].rank for other in alike if other in seen):
-                seen[source] = peek(source, selection)
+                seen[source] = preview(source, selection)
         usual = max((seen[source].rank for source in alike if source in seen), default=None)
         ranks |= {source: seen[source].rank if source in seen else usual for source in alike}
     best = max(1, *(look.rank for look in seen.values()))

@@ -1,4 +1,4 @@
-"""From a look at the files and their paths to the reader's settings, with every guess stated."""
+"""Infer the reader's settings from the files and their paths, and state every guess."""
 
 from __future__ import annotations
 
@@ -85,13 +85,13 @@ def survey(path: PathLike | Sequence[PathLike], *, guess: bool = True, **given: 
 
 def _find_roles(result: Survey, sources: Sequence[SourceFile], selection: Selection, guess: bool) -> None:
     options, signals = selection.options, signal_files(sources, selection)
-    peeks = [look for look in signals.values() if look]
+    previews = [look for look in signals.values() if look]
     wanted = {role for role in ("label", "subject") if getattr(options, role) is None}
-    wanted -= {role for role in wanted if 2 * sum(role in look.roles for look in peeks) > len(peeks)}
+    wanted -= {role for role in wanted if 2 * sum(role in look.roles for look in previews) > len(previews)}
     wanted -= {"label"} if options.label_table else set()
     wanted |= {"unit"} if options.sensor is None and options.unit is None else set()
-    if guess and peeks and peeks[0].codes:
-        wanted -= _take_codes(result, peeks[0], wanted)
+    if guess and previews and previews[0].codes:
+        wanted -= _take_codes(result, previews[0], wanted)
     tables = [s.name for s in sources if s not in signals and LABEL_TABLE.search(PurePosixPath(s.name).name)]
     if "label" in wanted and len(tables) == 1 and signals and _has_times(sources, tables[0]):
         result.settings["label_table"] = tables[0]

@@ -1,4 +1,4 @@
-"""The table reader, in the order that a file passes through it: ``files``, ``meaning``, ``time``."""
+"""The table reader, in the order that a file passes through it: ``files``, ``schema``, ``time``."""
 
 from harnet.data.table.reader import read_table
 

@@ -1,4 +1,4 @@
-"""From tables to a data set: the stages of the reader, in order."""
+"""Run the reader's stages in order, from tables to a data set."""
 
 from __future__ import annotations
 
@@ -12,16 +12,17 @@ import numpy as np
 from harnet.data import physical_units as physical
 from harnet.data.dataset import Channel, Correction, Dataset, Recording
 from harnet.data.devices.base import UNUSED
+from harnet.data.table import compat
 from harnet.data.table.files.raw_table import RawTable
 from harnet.data.table.findings import Findings, some
 from harnet.data.table.options import TableOptions, is_off
 from harnet.data.table.schema.channel_units import name_channels, without_dead_channels
-from harnet.data.table.schema.channels import DEFAULT_UNIT, check_signals, make_channel, note_guess
+from harnet.data.table.schema.channels import check_signals, note_guess
 from harnet.data.table.schema.classes import number_classes, warn_of_numbered_labels
 from harnet.data.table.schema.codebook import BLANK
 from harnet.data.table.schema.layout import Layout
 from harnet.data.table.schema.patterns import PathFacts
-from harnet.data.table.schema.rows import Arrays, Books, RowReader, concatenated
+from harnet.data.table.schema.rows import Arrays, Codebooks, RowReader, concatenated
 from harnet.data.table.schema.streams import SensorStream
 from harnet.data.table.time.alignment import align
 from harnet.data.table.time.clocks import read_clocks
@@ -39,11 +40,12 @@ class Assembly:
     def __init__(self, options: TableOptions, findings: Findings) -> None:
         self.options = options
         self.findings = findings
-        self.books = Books(options)
+        self.books = Codebooks(options)
         self.streams: list[SensorStream] = []
         self.roles: dict[str, str] = {}
         self.corrections: dict[Correction, None] = {}
         self.tables = 0
+        self._former: compat.FormerReadings = {}
         self._headers: set[str] = set()
         self._absent: dict[str, list[HarnetError]] = {}
         self._label_origin = ""
@@ -52,7 +54,7 @@ class Assembly:
     def add(self, table: RawTable, layout: Layout, path: PathFacts, one_of_several: bool = False) -> None:
         """Read a table. ``one_of_several`` sensor files may lack columns that its fellows have."""
         rows = self.open(table, layout, one_of_several)
-        self.streams += self.mend(self.clock(self.name(rows, concatenated(rows.chunks()), path), rows))
+        self.streams += self.repaired(self.clock(self.name(rows, concatenated(rows.chunks()), path), rows))
         self.describe(table, layout, path)
 
     def open(self, table: RawTable, layout: Layout, one_of_several: bool = False) -> RowReader:
@@ -86,15 +88,17 @@ class Assembly:
         label = self.books.labels.code(path.fields["label"]) if "label" in path.fields else BLANK
         subject = self.books.subjects.code(path.fields["subject"]) if "subject" in path.fields else BLANK
         for stream in streams:
+            former = compat.former_readings(stream, rows.table, rows.layout, path, self.options)
+            self._former[stream.file, stream.sensor] = former
             if "label" in path.fields:
                 stream.labels[:] = label
             if "subject" in path.fields:
                 stream.subject = subject
             stream.trial += (path.fields["recording"],) if "recording" in path.fields else ()
             stream.identity = (path.identity, str(label))
-        return self.living(streams)
+        return self.without_dead(streams)
 
-    def living(self, streams: list[SensorStream]) -> list[SensorStream]:
+    def without_dead(self, streams: list[SensorStream]) -> list[SensorStream]:
         """The streams without their dead channels."""
         return without_dead_channels(streams, self.options, self.findings)
 
@@ -105,7 +109,7 @@ class Assembly:
             tie_to_calendar(stream, rows.layout, self.options.timezone, self.findings)
         return streams
 
-    def mend(self, streams: list[SensorStream]) -> list[SensorStream]:
+    def repaired(self, streams: list[SensorStream]) -> list[SensorStream]:
         """The streams with their damage repaired."""
         for stream in streams:
             repair(stream, self.options, self.findings)
@@ -159,7 +163,7 @@ class Assembly:
         shared_files = Counter(title(group) for group in groups)
         recordings, failures = [], []
         for group in groups:
-            shown, subject = self.called(group, shared_files[title(group)] > 1)
+            shown, subject = self.recording_name(group, shared_files[title(group)] > 1)
             try:
                 recordings += align(group, channels, rate, shown, subject, findings)
             except HarnetError as error:
@@ -175,7 +179,7 @@ class Assembly:
         self._refuse_unused_settings()
         return join_streams(self.streams, self.options.unit, self.findings)
 
-    def called(self, group: Group, shares_file: bool) -> tuple[str, str | None]:
+    def recording_name(self, group: Group, shares_file: bool) -> tuple[str, str | None]:
         """A recording's name and its subject."""
         subject = None if group[0].subject == BLANK else self.books.subjects.name(group[0].subject)
         within = ", ".join(filter(None, (subject, *group[0].trial)))
@@ -201,7 +205,10 @@ class Assembly:
         self.books.labels.report(self.findings)
         self.books.subjects.report(self.findings)
         roles, columns = self._roles(channels)
-        corrections = (*self.corrections, *self._corrected(channels))
+        corrections = (
+            *self.corrections,
+            *compat.corrections(self.streams, self._former, channels, self.options.unit),
+        )
         notices = self.findings.notices()
         return Dataset(
             name,
@@ -297,19 +304,6 @@ class Assembly:
             for name in made.get(column, ()) if column in self._headers else ():
                 headers.setdefault(name, column)
         return roles, headers
-
-    def _corrected(self, channels: list[Channel]) -> list[Correction]:
-        found, several = {}, len({channel.unit for channel in channels}) > 1
-        for stream in self.streams:
-            for column, now in zip(stream.titles, stream.channels, strict=True):
-                if (former := stream.formerly.get(column)) and now in channels:
-                    by_device = several and now.unit in ("phone", "watch", "headphone")
-                    site = former.site or ((self.options.unit or DEFAULT_UNIT) if by_device else now.unit)
-                    name = make_channel(site, former.modality, now.axis).name
-                    # Where another channel has that name, the total acceleration made this one linear before.
-                    if name == now.name or all(channel.name != name for channel in channels):
-                        found[now.name] = Correction(now.name, name, former.factor, former.reason)
-        return list(found.values())
 
 
 def _warn_of_oddities(recordings: list[Recording], findings: Findings) -> None:

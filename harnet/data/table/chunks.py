@@ -18,9 +18,9 @@ from harnet.data.table.schema.layout import time_cells
 from harnet.data.table.schema.patterns import PathFacts
 from harnet.data.table.schema.rows import Arrays, RowReader, concatenated
 from harnet.data.table.schema.streams import LONG_ROWS, SensorStream
-from harnet.data.table.selection import Opened, Selection, is_unmeant, note_skipped
+from harnet.data.table.selection import Opened, Selection, is_no_recording, note_skipped
 from harnet.data.table.time.alignment import align
-from harnet.data.table.time.chunk_boundaries import Seams
+from harnet.data.table.time.chunk_boundaries import Boundaries
 from harnet.data.table.time.label_table import LabelTable
 from harnet.data.table.time.sampling import BLOCK_SAMPLES
 from harnet.errors import HarnetError
@@ -45,7 +45,7 @@ def long_parts(selection: Selection) -> Generator[Part, None, None]:
         total, done, given = sum(source.size for source, _ in sources), 0, False
         failures = []
         for source, facts in sources:
-            reader = _Sections(selection, source, facts, findings)
+            reader = _SectionReader(selection, source, facts, findings)
             try:
                 for part in reader.parts(alone=len(sources) == 1):
                     given = True
@@ -85,7 +85,7 @@ def _independent(
                 (frozenset(layout.signals.values()), layout.export.device, facts.modality, facts.site, *named)
             )
             chosen.append((source, facts))
-        elif is_unmeant(source, opened):
+        elif is_no_recording(source, opened):
             note_skipped(source, opened, findings)
         else:
             failures.append((source.name, opened))
@@ -95,7 +95,7 @@ def _independent(
     return chosen
 
 
-class _Sections(Assembly):
+class _SectionReader(Assembly):
     """Assembles one table a section at a time."""
 
     def __init__(
@@ -103,7 +103,7 @@ class _Sections(Assembly):
     ) -> None:
         super().__init__(selection.options, findings)
         self.selection, self.source, self.facts = selection, source, facts
-        self.seams = Seams()
+        self.boundaries = Boundaries()
         self.started = False
         self._titles: list[str] = []
         self._rate = 0.0
@@ -134,7 +134,7 @@ class _Sections(Assembly):
         rows, first = self.open(opened.table, opened.layout), 0
         self.describe(opened.table, opened.layout, opened.facts)
         for arrays, end in _sections(rows):
-            self.seams.lines = self.findings.counted = range(first, end)
+            self.boundaries.lines = self.findings.counted = range(first, end)
             share = opened.table.done() if opened.table.done and end < ALL_LINES.stop else 1.0
             try:
                 part = self._part(rows, arrays, opened.facts, share)
@@ -155,31 +155,31 @@ class _Sections(Assembly):
                     return verdict
         return 0
 
-    def living(self, streams: list[SensorStream]) -> list[SensorStream]:
+    def without_dead(self, streams: list[SensorStream]) -> list[SensorStream]:
         """The first section decides which channels there are."""
         if not self._titles:
-            streams = super().living(streams)
+            streams = super().without_dead(streams)
             self._titles = streams[0].titles
         kept = [index for index, title in enumerate(streams[0].titles) if title in self._titles]
         return streams if len(kept) == len(streams[0].titles) else [s.with_channels(kept) for s in streams]
 
     def _part(self, rows: RowReader, arrays: Arrays, facts: PathFacts, share: float) -> Part | None:
-        seams, options = self.seams, self.options
+        boundaries, options = self.boundaries, self.options
         streams = self.name(rows, arrays, facts)
         if not self.started and any(a.lines[-1] > b.lines[0] for a, b in pairwise(streams)):
             raise _NeedsWhole
-        seams.hand_on_habits(streams)
+        boundaries.carry_clock_settings(streams)
         streams = self.clock(streams, rows)
         if any(stream.whole for stream in streams):
             if not self.started:
                 raise _NeedsWhole
             raise HarnetError(
-                f"{rows.table.name} is too long to read at once, and after line {seams.lines.start:,} its "
+                f"{rows.table.name} is too long to read at once, and after line {boundaries.lines.start:,} its "
                 "rows are out of order or its sensors have other rates. Split it there."
             )
-        seams.hand_on_times(streams)
-        self.streams = self.mend(streams)
-        seams.hand_on_origins(streams)
+        boundaries.carry_times(streams)
+        self.streams = self.repaired(streams)
+        boundaries.carry_origins(streams)
         groups, channels = self.join()
         if not self.started and (table := self.selection.label_table(self.findings)):
             self._labels, self.roles[table.name] = (
@@ -188,16 +188,19 @@ class _Sections(Assembly):
             )
         if self._labels:
             # More of the file has been fetched than these rows, so it may last longer than the share says.
-            self._labels.apply(groups, share if seams.lines.stop == ALL_LINES.stop else share / 2)
+            self._labels.apply(groups, share if boundaries.lines.stop == ALL_LINES.stop else share / 2)
         self._rate = self._rate or self.rate(groups)
         self._recordings |= {(stream.subject, stream.trial) for stream in streams}
         recordings: list[Recording] = []
         continues = False
         for group in groups:
-            seam, (name, subject) = seams.of(group[0]), self.called(group, len(self._recordings) > 1)
-            grid = seam.grid if seam else None
+            boundary, (name, subject) = (
+                boundaries.of(group[0]),
+                self.recording_name(group, len(self._recordings) > 1),
+            )
+            grid = boundary.grid if boundary else None
             expected = grid.elapsed if grid and grid.start is not None and not recordings else None
-            own = align(group, channels, self._rate, name, subject, self.findings, seams.lines, grid)
+            own = align(group, channels, self._rate, name, subject, self.findings, boundaries.lines, grid)
             continues |= (
                 bool(own) and expected is not None and abs(own[0].start - expected) < 0.01 / self._rate
             )

@@ -1,4 +1,4 @@
-"""What a reader met on its way, gathered over all files into a few notices."""
+"""Collect notes and damage over all files, and summarise them as a few notices."""
 
 from __future__ import annotations
 

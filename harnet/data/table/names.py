@@ -1,4 +1,4 @@
-"""What the words in a column's or a file's name say: its role, body site, modality, axis and unit."""
+"""Parse a column's or a file's name into its role, body site, modality, axis and physical unit."""
 
 from __future__ import annotations
 

@@ -20,7 +20,7 @@ from harnet.data.table.files.sources import PathLike, SourceFile
 from harnet.data.table.findings import Findings
 from harnet.data.table.options import Column, TableOptions
 from harnet.data.table.schema.patterns import PathFacts
-from harnet.data.table.selection import Format, Selection, is_unmeant, note_skipped
+from harnet.data.table.selection import Format, Selection, is_no_recording, note_skipped
 from harnet.errors import HarnetError
 
 TABLE_SUFFIXES = (*SUFFIXES, "")
@@ -117,12 +117,12 @@ def _add_tables(
     findings = assembly.findings
     for choosy in (not assembly.options.channels, False):
         failures: list[tuple[str, HarnetError]] = []
-        unmeant: list[tuple[SourceFile, HarnetError]] = []
+        no_recordings: list[tuple[SourceFile, HarnetError]] = []
         others: list[tuple[str, ExportFormat]] = []
         for source, facts in sources:
             for opened in selection.tables(source, facts, findings):
-                if isinstance(opened, HarnetError) and is_unmeant(source, opened):
-                    unmeant.append((source, opened))
+                if isinstance(opened, HarnetError) and is_no_recording(source, opened):
+                    no_recordings.append((source, opened))
                 elif isinstance(opened, HarnetError):
                     failures.append((source.name, opened))
                 elif choosy and not opened.is_first_choice:
@@ -139,12 +139,12 @@ def _add_tables(
             break
     findings.skip(failures, max(len(sources), len(failures) + 1) if assembly.tables else len(failures))
     if not assembly.tables:
-        _, refusal = min(unmeant, key=lambda pair: isinstance(pair[1], NoSignals))
+        _, refusal = min(no_recordings, key=lambda pair: isinstance(pair[1], NoSignals))
         raise HarnetError(str(refusal) + " Nor could the other files be used." * (len(sources) > 1))
     for name, export in others:
         message = "skipped, because no calibrated inertial channel was found there."
         findings.note(message, name, "info" if export.maker else "warning")
         if export.left_out:
             assembly.corrections[Correction("", export.left_out, 1.0, export.correction)] = None
-    for source, refusal in unmeant:
+    for source, refusal in no_recordings:
         note_skipped(source, refusal, findings)

@@ -1,4 +1,4 @@
-"""Which files and tables of ``data.path`` are read, and what is said of the others."""
+"""Select the files and tables of ``data.path`` to read, and report those that are skipped."""
 
 from __future__ import annotations
 
@@ -146,7 +146,7 @@ class Selection:
                 yield opened
 
 
-def is_unmeant(source: SourceFile, error: HarnetError) -> bool:
+def is_no_recording(source: SourceFile, error: HarnetError) -> bool:
     """Whether a file that could not be opened is no recording, rather than a bad one."""
     return isinstance(error, NoSignals) or suffix_of(source.name) in VAGUE_SUFFIXES
 

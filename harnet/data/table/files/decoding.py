@@ -1,4 +1,4 @@
-"""From the bytes of a text file, however it was saved, to blocks of whole UTF-8 lines."""
+"""Decode a text file, whatever its encoding and line ends, into blocks of whole UTF-8 lines."""
 
 from __future__ import annotations
 

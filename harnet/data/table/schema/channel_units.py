@@ -1,9 +1,9 @@
-"""Settling what each stream's channels measure, and converting them to the standard physical units."""
+"""Assign each stream's channels their modality, and convert them to the standard physical units."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -18,7 +18,7 @@ from harnet.data.table.schema.channels import INERTIAL, make_channel
 from harnet.data.table.schema.layout import Layout
 from harnet.data.table.schema.patterns import PathFacts
 from harnet.data.table.schema.row_kinds import codes_kinds
-from harnet.data.table.schema.streams import Former, SensorStream
+from harnet.data.table.schema.streams import SensorStream
 from harnet.errors import HarnetError
 
 SAME_KIND = 4  # Accelerometers all feel gravity, so their readings are within this factor of each other.
@@ -45,8 +45,8 @@ def name_channels(
         streams = [stream for stream in streams if stream.sensor not in others]
     for stream in streams:
         stream.channels, (factors, offsets) = plans[stream.sensor]
+        stream.factors = factors
         stream.titles, stream.place = titles, sensors[stream.sensor].site or path.site
-        stream.formerly = _formerly(stream, factors, table, layout, path, options)
         if (factors != 1).any() or offsets.any():
             stream.values *= factors
             stream.values += offsets
@@ -98,7 +98,7 @@ def _refuse_unexplained_codes(
     if (
         not coded
         or len(sensors) < 2
-        or any(s.modality or _modality("", path, s.unit) for s in (*signals, *sensors.values()))
+        or any(s.modality or implied_modality("", path, s.unit) for s in (*signals, *sensors.values()))
     ):
         return
     sizes = [np.median(np.nan_to_num(np.linalg.norm(s.values[:5000], axis=1), posinf=0)) for s in streams]
@@ -111,47 +111,6 @@ def _refuse_unexplained_codes(
         )
 
 
-def _formerly(
-    stream: SensorStream,
-    factors: np.ndarray,
-    table: RawTable,
-    layout: Layout,
-    path: PathFacts,
-    options: TableOptions,
-) -> dict[str, Former]:
-    """How harnet 0.1.0 read the columns that it misread: by each header alone, with no legend of codes."""
-    codes = stream.sensor
-    for meanings in layout.legends.values():
-        for code, meaning in meanings.items():
-            codes = re.sub(rf"(?<!\S){re.escape(meaning)}(?!\S)", code, codes)
-    sensor, found = names.signal_named(codes), {}
-    for (column, signal), channel, factor in zip(
-        layout.signals.items(), stream.channels, factors, strict=True
-    ):
-        title = table.title(column)
-        own, stated = names.signal_named(title), "".join(names.BRACKETED.findall(title)[-1:])
-        if physical.is_garbled(stated):
-            own = replace(own, unit=physical.unit_named(re.sub(r"[^ -~]|\?", "", stated)))
-            reason = f"The garbled unit ({stated}) was misread."
-        elif column in layout.export.names:
-            reason = layout.export.correction
-        elif codes != stream.sensor:
-            reason = "The codes in the sensor column were all read as acc."
-        else:
-            reason = "A unit that only one axis states now holds for all three." * (own.unit != signal.unit)
-        if not reason or not table.names or isinstance(options.channels, Mapping):
-            continue
-        modality = own.modality or _modality(sensor.modality, path, own.unit) or "acc"
-        if modality in INERTIAL:
-            before = (_conversion(modality, own.unit, layout, options, Findings()) or (1.0, 0.0))[0] / float(
-                factor
-            )
-            site = own.site or (sensor.site if codes != stream.sensor else "")
-            if modality != channel.modality or codes != stream.sensor or abs(before - 1) > 1e-6:
-                found[title] = Former(site, modality, float(f"{before:.7g}"), reason)
-    return found
-
-
 def _plan(
     sensor: names.Signal, layout: Layout, path: PathFacts, options: TableOptions, findings: Findings
 ) -> tuple[list[Channel], np.ndarray]:
@@ -160,11 +119,11 @@ def _plan(
     in_path = path.fields.get("unit", "")
     for signal in layout.signals.values():
         unit = signal.unit or sensor.unit
-        modality = signal.modality or _modality(sensor.modality, path, unit)
+        modality = signal.modality or implied_modality(sensor.modality, path, unit)
         if not modality:
             findings.note("Axes that name no sensor are taken as acc. data.channels changes that.")
             modality = "acc"
-        conversion = _conversion(modality, unit, layout, options, findings)
+        conversion = conversion_of(modality, unit, layout, options, findings)
         standard = physical.STANDARD.get(physical.quantity(modality), "") if conversion else ""
         if layout.model_order and not conversion:
             units = {(c.unit, c.modality, c.axis): c.physical_unit for c in options.expected or ()}
@@ -175,7 +134,7 @@ def _plan(
     return channels, np.array(conversions, np.float32).T
 
 
-def _modality(of_sensor: str, path: PathFacts, unit: str) -> str:
+def implied_modality(of_sensor: str, path: PathFacts, unit: str) -> str:
     """For a bare axis: by the sensor column, the pattern, the file's name or the physical unit."""
     captured = path.fields.get("modality", "")
     if stated := of_sensor or names.modality_in(names.words(captured)) or captured.lower():
@@ -187,7 +146,7 @@ def _modality(of_sensor: str, path: PathFacts, unit: str) -> str:
     return physical.modality_measured_in(unit)
 
 
-def _conversion(
+def conversion_of(
     modality: str, unit: str, layout: Layout, options: TableOptions, findings: Findings
 ) -> tuple[float, float] | None:
     """By the user's word, else the column's own unit, else what is known of the export."""

@@ -1,4 +1,4 @@
-"""Which columns are channels, and what each one measures where."""
+"""Find the columns that are channels, with their sensor unit, modality and axis."""
 
 from __future__ import annotations
 
@@ -128,7 +128,7 @@ def guess_named(table: RawTable, headers: Sequence[str], free: Sequence[int]) ->
     return {column: described(None, headers[column]) for column in free if _could_be_signal(table, column)}
 
 
-def of_use(signals: dict[int, Signal], wanted: Sequence[Channel]) -> dict[int, Signal]:
+def needed_by_model(signals: dict[int, Signal], wanted: Sequence[Channel]) -> dict[int, Signal]:
     """Without the sensors that a model plainly does not take, whose gaps would cost it windows."""
     kinds = {quantity(channel.modality) for channel in wanted}
     sites = {channel.unit.casefold() for channel in wanted}

@@ -1,4 +1,4 @@
-"""The classes that the recordings' labels make, and what looks wrong about them."""
+"""Number the classes among the recordings' labels, and warn of suspicious labels."""
 
 from __future__ import annotations
 

@@ -134,7 +134,7 @@ class _Finder:
             ]
             untimely = [c for c, role in role_of.items() if role != "time" and headers[c] != UNUSED]
             layout.signals = channels.guess_named(table, headers, untimely)
-            layout.signals = channels.of_use(layout.signals, self.options.expected or ())
+            layout.signals = channels.needed_by_model(layout.signals, self.options.expected or ())
             if not layout.signals:
                 return
         if not layout.inertial and self.options.channels is None:

@@ -1,4 +1,4 @@
-"""Labels, subjects and sensors that are written in the names of files and folders."""
+"""Extract labels, subjects and sensors from the names of files and folders."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Columns whose cells say what kind of row each is: whose, from which sensor, or of which channel."""
+"""Recognise columns that name each row's subject, sensor or channel in a long table."""
 
 from __future__ import annotations
 

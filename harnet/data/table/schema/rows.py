@@ -29,7 +29,7 @@ FEW_ROWS = 50
 Arrays = dict[str | int, np.ndarray]
 
 
-class Books:
+class Codebooks:
     """The codes that all files of a data set share."""
 
     def __init__(self, options: TableOptions) -> None:
@@ -41,7 +41,7 @@ class RowReader:
     """Turns a table's chunks into arrays, and arrays of any number of its rows into streams."""
 
     def __init__(
-        self, table: RawTable, layout: Layout, books: Books, decimal: str | None, findings: Findings
+        self, table: RawTable, layout: Layout, books: Codebooks, decimal: str | None, findings: Findings
     ) -> None:
         self.table, self.layout, self.books, self.decimal, self.findings = (
             table,

@@ -15,16 +15,6 @@ LONG_ROWS = 1 << 20  # A table of this many rows can be read in sections.
 ROW_ARRAYS = ("values", "labels", "lines", "rows", "times")
 
 
-@dataclass(frozen=True)
-class Former:
-    """A column as it was read before a correction. ``factor`` is its values then, divided by those now."""
-
-    site: str
-    modality: str
-    factor: float
-    reason: str
-
-
 @dataclass
 class SensorStream:
     """Rows that belong together, which the reader's stages mend in place.
@@ -48,7 +38,7 @@ class SensorStream:
         has_dead_channels: Whether channels were left out because all their values are missing.
         epoch: The Unix time at which ``times`` are zero, and ``offsets`` its zone, as in a ``WallClock``.
         experiment: See ``Timing``.
-        formerly: For a column's title, how harnet 0.1.0 read it, if that differs.
+        factors: What the file's values were multiplied by, for each of its channels.
         long: Whether its table has ``LONG_ROWS``.
         whole: Whether it was sorted or parted from other sensors, which takes all its rows at once.
     """
@@ -81,7 +71,7 @@ class SensorStream:
     epoch: float | None = None
     offsets: Offsets = ()
     experiment: str | None = None
-    formerly: dict[str, Former] = field(default_factory=dict)
+    factors: np.ndarray = field(default_factory=lambda: np.ones(0))
     long: bool = False
     whole: bool = False
 

@@ -1,4 +1,4 @@
-"""Which column is the clock."""
+"""Choose the time column, or one for each sensor."""
 
 from __future__ import annotations
 

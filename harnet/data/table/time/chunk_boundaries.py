@@ -14,7 +14,7 @@ import numpy as np
 from harnet.data.table.findings import ALL_LINES
 from harnet.data.table.schema.streams import SensorStream
 
-HABITS = ("rate", "time_scale", "period", "coarse", "smoothing", "keeps_copies")
+CLOCK_SETTINGS = ("rate", "time_scale", "period", "coarse", "smoothing", "keeps_copies")
 
 
 @dataclass
@@ -37,7 +37,7 @@ class TimeGrid:
 
 
 @dataclass
-class Seam:
+class Boundary:
     """A stream as it stood at the first line that the next section answers for."""
 
     stream: SensorStream
@@ -47,46 +47,52 @@ class Seam:
     time: float = 0.0
 
 
-class Seams:
-    """The seams of one table's streams. ``lines`` are those that the present section answers for."""
+class Boundaries:
+    """The boundaries of one table's streams. ``lines`` are those that the present section answers for."""
 
     def __init__(self) -> None:
         self.lines = ALL_LINES
-        self._seams: dict[object, Seam] = {}
+        self._boundaries: dict[object, Boundary] = {}
 
-    def of(self, stream: SensorStream) -> Seam | None:
-        """The seam of the stream with this subject and trial."""
-        return self._seams.get((stream.subject, stream.trial))
+    def of(self, stream: SensorStream) -> Boundary | None:
+        """The boundary of the stream with this subject and trial."""
+        return self._boundaries.get((stream.subject, stream.trial))
 
-    def hand_on_habits(self, streams: Sequence[SensorStream]) -> None:
+    def carry_clock_settings(self, streams: Sequence[SensorStream]) -> None:
         """Before the clocks are read: keep what was found out at the stream's start, and count rows on."""
         for stream in streams:
             stream.long = stream.long or self.lines.start > 0
-            if seam := self.of(stream):
-                for habit in HABITS:
-                    setattr(stream, habit, getattr(seam.stream, habit))
-                if (at := _row_at(stream, seam.line)) is not None:
-                    stream.rows = stream.rows + np.uint32(seam.row - at)
+            if boundary := self.of(stream):
+                for setting in CLOCK_SETTINGS:
+                    setattr(stream, setting, getattr(boundary.stream, setting))
+                if (at := _row_at(stream, boundary.line)) is not None:
+                    stream.rows = stream.rows + np.uint32(boundary.row - at)
 
-    def hand_on_times(self, streams: Sequence[SensorStream]) -> None:
+    def carry_times(self, streams: Sequence[SensorStream]) -> None:
         """After that: undo what a wrapped counter or a changed clock did in earlier sections."""
         for stream in streams:
-            seam = self.of(stream)
-            if seam and (at := _row_at(stream, seam.line)) is not None:
-                if abs(shift := seam.time - stream.times[at]) > 1e-3 / stream.rate:
+            boundary = self.of(stream)
+            if boundary and (at := _row_at(stream, boundary.line)) is not None:
+                if abs(shift := boundary.time - stream.times[at]) > 1e-3 / stream.rate:
                     stream.times = stream.times + shift
-                stream.epoch = seam.stream.epoch
-            seam = self._seams.setdefault((stream.subject, stream.trial), seam or Seam(stream))
-            seam.line = None
+                stream.epoch = boundary.stream.epoch
+            boundary = self._boundaries.setdefault(
+                (stream.subject, stream.trial), boundary or Boundary(stream)
+            )
+            boundary.line = None
             if (at := int(np.searchsorted(stream.lines, np.int64(self.lines.stop)))) < len(stream):
-                seam.line, seam.row, seam.time = int(stream.lines[at]), int(stream.rows[at]), stream.times[at]
+                boundary.line, boundary.row, boundary.time = (
+                    int(stream.lines[at]),
+                    int(stream.rows[at]),
+                    stream.times[at],
+                )
 
-    def hand_on_origins(self, streams: Sequence[SensorStream]) -> None:
+    def carry_origins(self, streams: Sequence[SensorStream]) -> None:
         """After repair: a stream's origin stays that of its first section, whose rows are let go."""
         for stream in streams:
-            if seam := self.of(stream):
-                stream.origin = seam.stream.origin
-                seam.stream = stream.take(np.arange(0))
+            if boundary := self.of(stream):
+                stream.origin = boundary.stream.origin
+                boundary.stream = stream.take(np.arange(0))
 
 
 def _row_at(stream: SensorStream, line: int | None) -> int | None:

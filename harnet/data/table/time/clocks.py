@@ -15,7 +15,7 @@ from harnet.data.table.schema.dates import unwrap
 from harnet.data.table.schema.layout import Layout
 from harnet.data.table.schema.streams import SensorStream
 from harnet.data.table.time import timestamps as stamps
-from harnet.data.table.time.mixed_rates import part_clocks, part_sensors
+from harnet.data.table.time.mixed_rates import split_by_clock, split_by_sensor
 from harnet.data.table.time.rates import ESTIMATE_STEPS, agrees, banner_rate, nominal_rate, typical_step
 from harnet.errors import HarnetError
 
@@ -34,16 +34,18 @@ def read_clocks(
     timing = layout.export.timing
     in_banner = timing.rate or banner_rate(table.banner)
     parts = []
-    for stream in [part for whole in streams for part in part_clocks(whole, table, layout)]:
+    for stream in [part for whole in streams for part in split_by_clock(whole, table, layout)]:
         if stream.timed:
             for bits in (32, 24, 16) if layout.time[-1] in timing.ticks else ():
                 stream.times = unwrap(stream.times, 1 << bits, min(1e7, 1 << (bits - 3)))
             stamps.put_in_order(stream, findings)
-        # A stream that has a rate already carries on from the section before, and keeps its habits.
+        # A stream that has a rate already carries on from the section before, and keeps its clock's settings.
         fresh = stream.timed and not stream.rate
-        for part in part_sensors(stream, options.rate, findings) if fresh and not timing.rate else [stream]:
+        for part in (
+            split_by_sensor(stream, options.rate, findings) if fresh and not timing.rate else [stream]
+        ):
             if fresh:
-                stamps.judge(part, bool(timing.own))
+                stamps.classify_stamps(part, bool(timing.own))
             if part.timed:
                 stamps.spread_ticks(part, Findings() if layout.own_clocks else findings)
             parts.append(part)
@@ -66,7 +68,7 @@ def read_clocks(
         settled = stream.timed or bool(stream.rate)
         if not stream.timed:
             _count_time(stream, rate, bool(layout.columns("counter")))
-        sensors = [stream] if settled else part_sensors(stream, rate, findings)
+        sensors = [stream] if settled else split_by_sensor(stream, rate, findings)
         for part in sensors if len(sensors) > 1 else ():
             part.rate = nominal_rate(1 / step) if (step := typical_step(part.times)) > 0 else rate
         clocked += sensors

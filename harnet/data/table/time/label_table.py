@@ -1,4 +1,4 @@
-"""Labels from a table of start and end times."""
+"""Label the streams from a table of start and end times."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from harnet.data.table.schema.codebook import BLANK, folded
 from harnet.data.table.schema.dates import DateReader
 from harnet.data.table.schema.layout import rename, time_cells
 from harnet.data.table.schema.patterns import without_suffix
-from harnet.data.table.schema.rows import Books
+from harnet.data.table.schema.rows import Codebooks
 from harnet.data.table.schema.streams import SensorStream
 from harnet.data.table.time.clocks import time_unit_in
 from harnet.data.table.time.joining import Group, title
@@ -55,7 +55,7 @@ HOURS_AND_MINUTES = Reading("day", 60.0, "hours and minutes of the day")
 class LabelTable:
     """Rows of start, end and label, each for the recordings that its subject and recording cells name."""
 
-    def __init__(self, table: RawTable, options: TableOptions, books: Books, findings: Findings) -> None:
+    def __init__(self, table: RawTable, options: TableOptions, books: Codebooks, findings: Findings) -> None:
         self.name, self.books, self.findings = table.name, books, findings
         if options.label_columns:
             rename(table, options.label_columns, "data.label_columns")

@@ -1,4 +1,4 @@
-"""Sensors that share a table but not its rate: they have own clocks, leave cells empty or repeat."""
+"""Split a table whose sensors have different rates into a stream for each sensor."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from harnet.data.table.time.rates import ESTIMATE_STEPS
 SPARSE = 0.3
 
 
-def part_clocks(stream: SensorStream, table: RawTable, layout: Layout) -> list[SensorStream]:
+def split_by_clock(stream: SensorStream, table: RawTable, layout: Layout) -> list[SensorStream]:
     """A stream for each clock, where sensors have their own."""
     clock_of = {table.title(column): clock for column, clock in layout.own_clocks.items()}
     parts = []
@@ -29,7 +29,9 @@ def part_clocks(stream: SensorStream, table: RawTable, layout: Layout) -> list[S
     return parts or [stream]
 
 
-def part_sensors(stream: SensorStream, stated_rate: float | None, findings: Findings) -> list[SensorStream]:
+def split_by_sensor(
+    stream: SensorStream, stated_rate: float | None, findings: Findings
+) -> list[SensorStream]:
     """A stream for each sensor, with only the rows in which it reports, if those are not all the rows."""
     sensors = defaultdict(list)
     for index, channel in enumerate(stream.channels):

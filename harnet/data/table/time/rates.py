@@ -7,7 +7,7 @@ import re
 
 import numpy as np
 
-ESTIMATE_STEPS = 1_000_000  # A stream's habits are judged by this many rows at its start.
+ESTIMATE_STEPS = 1_000_000  # A stream's clock is judged by this many rows at its start.
 AGREEMENT = 0.15  # How far timestamps may be from a stated rate.
 CLOCK_ERROR = 0.015  # How far a device's clock may be from its nominal rate.
 NOMINAL_RATES = (

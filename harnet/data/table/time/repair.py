@@ -1,4 +1,4 @@
-"""The policy on damage: what is dropped, what is interpolated, and where a recording is cut."""
+"""Repair damage: drop bad rows, interpolate short gaps and cut the recording at long ones."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""A stream's values on an even grid: kept as they are where they lie on it, and otherwise interpolated."""
+"""Sample a stream on an even grid, interpolating only where its rows do not lie on it."""
 
 from __future__ import annotations
 

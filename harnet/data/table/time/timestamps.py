@@ -64,7 +64,7 @@ def _changes(values: np.ndarray, lag: int = 1) -> np.ndarray:
         return np.nan_to_num(np.abs(values[lag:] - values[:-lag]), posinf=0).sum(axis=1)
 
 
-def judge(stream: SensorStream, by_sensor: bool) -> None:
+def classify_stamps(stream: SensorStream, by_sensor: bool) -> None:
     """Find out from its first rows how the stream was stamped. A stamp ``by_sensor`` is a true time."""
     if (
         by_sensor
