@@ -174,8 +174,8 @@ class _SectionReader(Assembly):
             if not self.started:
                 raise _NeedsWhole
             raise HarnetError(
-                f"{rows.table.name} is too long to read at once, and after line {boundaries.lines.start:,} its "
-                "rows are out of order or its sensors have other rates. Split it there."
+                f"{rows.table.name} is too long to read at once, and after line {boundaries.lines.start:,} "
+                "its rows are out of order or its sensors have other rates. Split it there."
             )
         boundaries.carry_times(streams)
         self.streams = self.repaired(streams)

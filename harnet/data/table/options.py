@@ -70,6 +70,7 @@ class TableOptions:
     expected: Sequence[Channel] | None = None
     trained_on: Sequence[Channel] | None = None
     default_rate: float | None = None
+    distinct_labels: Sequence[str] | None = None
 
     @classmethod
     def of(cls, settings: Mapping[str, Any]) -> TableOptions:

@@ -53,7 +53,11 @@ def read_table(
         expected: The channels of a file without a header that has just this many, in its order.
         trained_on: The channels of a wider file without a header, of which ``expected`` are some.
         default_rate: The rate to assume when nothing else gives one.
-        settings: Any other key of ``conf/data/table.yaml``.
+        settings: Any other key of ``conf/data/table.yaml``, or ``distinct_labels``: labels that are not
+            merged though their spellings are alike, such as a stored model's classes.
+
+    Returns:
+        The recordings, with a notice for each guess and each kind of damage.
     """
     main = {
         "name": name,

@@ -298,3 +298,11 @@ def test_labels_and_subjects_given_as_bytes():
     )
     dataset = from_frame(frame, rate=50)
     assert (dataset.classes, dataset.subjects) == (("walk",), ("zoë",))
+
+
+def test_spellings_of_one_label_are_merged_unless_they_are_known_to_differ(tmp_path):
+    rows = [[*row, ("walk-up", "walk up")[index // 100]] for index, row in enumerate(timed())]
+    path = write(tmp_path / "a.csv", "time,x,y,z,label", rows)
+    assert len(read_table(path).classes) == 1
+    assert read_table(path, label_names={"walk-up": "a", "walk up": "b"}).classes == ("a", "b")
+    assert len(read_table(path, distinct_labels=["walk-up", "walk up"]).classes) == 2

@@ -1,9 +1,8 @@
-"""Numbering labels, subjects and trials, with spellings that differ only in case or spacing as one."""
+"""Numbering labels, subjects and trials, with the spellings of one name as one."""
 
 from __future__ import annotations
 
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -11,6 +10,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from harnet.data.labels import keeping_apart, label_key, tidy_label
 from harnet.data.table.files.raw_table import MISSING
 from harnet.data.table.findings import Findings, quoted, some
 from harnet.errors import HarnetError
@@ -18,22 +18,11 @@ from harnet.errors import HarnetError
 BLANK = -1
 
 
-def tidy(value: object) -> str:
-    """A name without stray spaces or invisible characters, and 3.0 as 3."""
-    text = unicodedata.normalize("NFC", re.sub("[\u200b-\u200d\u2060\ufeff\x00]", "", str(value)))
-    return re.sub(r"^(-?\d+)[.,]0+(?:[eE]\+?0+)?$", r"\1", " ".join(text.split()))
-
-
-def folded(value: object) -> str:
-    """What is left of a name when case, spacing and leading zeros are set aside."""
-    text = unicodedata.normalize("NFKC", tidy(value)).casefold()
-    if re.fullmatch(r"\d\.\d+e\+\d\d", text):  # How numpy.savetxt writes a whole number.
-        text = tidy(float(text))
-    return re.sub(r"^0+(?=\d+$)", "", re.sub(r"(?<!\d)[ _]|[ _](?!\d)", "", text))
-
-
 class Codebook:
-    """Gives each distinct value a code from 0, and ``BLANK`` to those that say nothing, unless ``kept``."""
+    """Gives each distinct value a code from 0, and ``BLANK`` to those that say nothing, unless ``kept``.
+
+    Spellings that ``renamed`` or ``distinct`` list side by side stay apart.
+    """
 
     def __init__(
         self,
@@ -42,23 +31,25 @@ class Codebook:
         renamed: Mapping[Any, Any] | None = None,
         blank: Iterable[object] = (),
         kept: Iterable[str] = (),
+        distinct: Iterable[str] = (),
     ) -> None:
         self.setting = setting
         self.limit = limit
-        self.renamed = {folded(old): new for old, new in (renamed or {}).items()}
-        self.blank = {folded(value) for value in (*MISSING, *blank)}
+        renamed = renamed or {}
+        self._old_key = keeping_apart(renamed)
+        self._new_key = keeping_apart([*distinct, *(new for new in renamed.values() if new is not None)])
+        self.renamed = {self._old_key(old): new for old, new in renamed.items()}
+        self.blank = {label_key(value) for value in (*MISSING, *blank)}
         self.kept = set(kept)
         self.codes: dict[str, int] = {}
         self.spellings: list[Counter[str]] = []
 
     def code(self, value: object, count: int = 1) -> int:
         """The code of one value, which occurs ``count`` times."""
-        key = folded(value)
-        if (key in self.blank and tidy(value) not in self.kept) or (
-            name := self.renamed.get(key, value)
-        ) is None:
+        name = self.renamed.get(self._old_key(value), value) if self.renamed else value
+        if name is None or (label_key(value) in self.blank and tidy_label(value) not in self.kept):
             return BLANK
-        code = self.codes.setdefault(folded(name), len(self.codes))
+        code = self.codes.setdefault(self._new_key(name), len(self.codes))
         if code == len(self.spellings):
             self._check(code + 1, value)
             self.spellings.append(Counter())
@@ -85,8 +76,8 @@ class Codebook:
 
     def name(self, code: int) -> str:
         """The commonest spelling."""
-        name = tidy(self.spellings[code].most_common(1)[0][0])
-        return folded(name) if re.fullmatch(r"\d\.\d+e\+\d\d", name) else name
+        name = tidy_label(self.spellings[code].most_common(1)[0][0])
+        return label_key(name) if re.fullmatch(r"\d\.\d+e\+\d\d", name) else name
 
     def report(self, findings: Findings) -> None:
         """Say which spellings were taken as one."""
@@ -96,4 +87,7 @@ class Codebook:
             if len(spellings) > 1
         ]
         if merged:
-            findings.warn(f"Merged {self.setting}s that differ only in case or spacing: {some(merged)}.")
+            remedy = " To keep them apart, name each in data.label_names." * (self.setting == "label")
+            findings.warn(
+                f"Merged {self.setting}s that differ only in case or spacing: {some(merged)}.{remedy}"
+            )

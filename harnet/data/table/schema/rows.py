@@ -33,7 +33,13 @@ class Codebooks:
     """The codes that all files of a data set share."""
 
     def __init__(self, options: TableOptions) -> None:
-        self.labels = Codebook("label", MAX_CLASSES, options.label_names, options.unlabelled or ())
+        self.labels = Codebook(
+            "label",
+            MAX_CLASSES,
+            options.label_names,
+            options.unlabelled or (),
+            distinct=options.distinct_labels or (),
+        )
         self.subjects = Codebook("subject", MAX_GROUPS, kept=[INITIALS])
 
 

@@ -10,13 +10,14 @@ from pathlib import PurePosixPath
 import numpy as np
 import polars as pl
 
+from harnet.data.labels import label_key
 from harnet.data.table import names
 from harnet.data.table.files.formats import SUFFIXES
 from harnet.data.table.files.raw_table import RawTable, read_numbers
 from harnet.data.table.files.sources import COMPRESSED
 from harnet.data.table.findings import Findings, some
 from harnet.data.table.options import SECONDS, TableOptions
-from harnet.data.table.schema.codebook import BLANK, folded
+from harnet.data.table.schema.codebook import BLANK
 from harnet.data.table.schema.dates import DateReader
 from harnet.data.table.schema.layout import rename, time_cells
 from harnet.data.table.schema.patterns import without_suffix
@@ -247,7 +248,7 @@ class LabelTable:
 def _owner(name: object) -> str:
     """A subject's or a file's name. Only a table's extension is dropped, so j.doe and j.roe stay apart."""
     text = str(name).strip()
-    return folded(without_suffix(text) if COMPRESSED.sub("", text).lower().endswith(SUFFIXES) else text)
+    return label_key(without_suffix(text) if COMPRESSED.sub("", text).lower().endswith(SUFFIXES) else text)
 
 
 def _durations(table: RawTable, frame: pl.DataFrame, column: int) -> tuple[np.ndarray, str]:
