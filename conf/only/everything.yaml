@@ -1,2 +1,2 @@
-subjects: null  # use only these people, such as [p1,p2]
+subjects: null  # use only these subjects, such as [p1,p2]
 classes: null  # use only these activities

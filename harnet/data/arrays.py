@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from harnet.data.dataset import Channel, Dataset, Notice
 from harnet.data.frames import as_frame, as_series, has_names
-from harnet.data.overlap import link_overlaps
+from harnet.data.quality.overlap import link_overlaps
 from harnet.data.table.assembly import Assembly
 from harnet.data.table.files.formats import frame_table
 from harnet.data.table.findings import Findings

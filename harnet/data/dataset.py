@@ -1,4 +1,4 @@
-"""What every reader returns: channels, gap-free recordings, and notices about what was met on the way."""
+"""Define a data set, which every reader returns: channels, gap-free recordings and notices."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ class Notice:
 
 @dataclass(frozen=True)
 class Correction:
-    """How harnet 0.1.0 read a channel, which a model that it stored may have learnt.
+    """How a channel was read when models had format 1, which such a model may have learnt.
 
     Args:
         channel: The channel's name now.
@@ -81,7 +81,7 @@ class Dataset:
         roles: What each column of the source was taken for, for ``harnet inspect``.
         columns: Each channel's name and the header of the column it came from, in the order of the columns.
             Channels from separate files or rows may share a header. Those that had none are left out.
-        corrections: The channels that harnet 0.1.0 read otherwise from the same files.
+        corrections: The channels that were read otherwise when models had format 1.
     """
 
     name: str
@@ -116,8 +116,8 @@ class Dataset:
         """Only these subjects' recordings, and only these classes; samples of the others lose their label."""
         kept = self
         if subjects is not None:
-            people = _among("subjects", subjects, self.subjects)
-            kept = replace(kept, recordings=tuple(r for r in kept.recordings if r.subject in people))
+            wanted_subjects = _among("subjects", subjects, self.subjects)
+            kept = replace(kept, recordings=tuple(r for r in kept.recordings if r.subject in wanted_subjects))
         if classes is not None:
             names = _among("classes", classes, self.classes)
             # The last entry serves UNLABELLED, which is -1.

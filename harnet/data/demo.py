@@ -2,7 +2,7 @@
 
 Each unit sits on a body segment that leans, swings about its joint and bounces with the steps. The
 accelerometer feels gravity and the segment's acceleration, and the gyroscope its turning, both through a
-mounting that differs from person to person. People also differ in pace and vigour, and each has their
+mounting that differs from subject to subject. Subjects also differ in pace and vigour, and each has their
 own manner of doing each activity.
 """
 
@@ -19,13 +19,13 @@ from harnet.errors import check_number
 RATE = 50.0
 UNITS = ("waist", "wrist", "ankle")
 MODALITIES = {"acc": "m/s^2", "gyro": "rad/s"}
-BOUTS = 2  # how often each person does each activity
+BOUTS = 2  # how often each subject does each activity
 
-# By unit: metres from the joint, how much of a step's jolt arrives, and how much people differ or fidget.
+# By unit: metres from the joint, how much of a step's jolt arrives, and how much subjects differ or fidget.
 LEVER = np.array([0.1, 0.45, 0.4])
 JOLT = np.array([1.0, 0.6, 1.6])
 FREEDOM = np.array([1.0, 2.0, 0.7])
-MANNER = 0.18  # the relative spread between people's ways of doing one activity
+MANNER = 0.18  # the relative spread between subjects' ways of doing one activity
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ ACTIVITIES = {
 
 @dataclass(frozen=True)
 class Wearer:
-    """What stays the same across one person's activities. ``mounting`` is ``[unit, 3, 3]``."""
+    """What stays the same across one subject's activities. ``mounting`` is ``[unit, 3, 3]``."""
 
     pace: float
     vigour: np.ndarray
@@ -60,20 +60,20 @@ class Wearer:
 
 
 def simulate(subjects: int = 6, seconds: float = 48.0, seed: int = 0) -> Dataset:
-    """Simulated recordings: one for each person, who does every activity for ``seconds`` in two bouts."""
+    """Simulated recordings: one for each subject, who does every activity for ``seconds`` in two bouts."""
     check_number("data.subjects", subjects, at_least=1, at_most=1000, whole=True)
     check_number("data.seconds", seconds, at_least=1, at_most=36_000)
     check_number("data.seed", seed, at_least=0, whole=True)
     samples = round(seconds * RATE / BOUTS)
     recordings = []
-    for person in range(subjects):
-        rng = np.random.default_rng([seed, person])
+    for subject in range(subjects):
+        rng = np.random.default_rng([seed, subject])
         wearer = _draw_wearer(rng)
         motions = [_in_own_manner(motion, rng) for motion in ACTIVITIES.values()]
         order = np.concatenate([rng.permutation(len(motions)) for _ in range(BOUTS)])
         signal = np.concatenate([_bout(motions[label], wearer, samples, rng) for label in order])
         labels = np.repeat(order, samples).astype(np.int32)
-        name = f"p{person + 1}"
+        name = f"p{subject + 1}"
         recordings.append(Recording(f"{name} (simulated)", signal.astype(np.float32), labels, subject=name))
     channels = tuple(
         Channel(f"{unit}_{modality}_{axis}", unit, modality, axis, physical_unit)
@@ -81,7 +81,7 @@ def simulate(subjects: int = 6, seconds: float = 48.0, seed: int = 0) -> Dataset
         for modality, physical_unit in MODALITIES.items()
         for axis in "xyz"
     )
-    notice = Notice("This data is simulated. Its scores say nothing about real people or sensors.", "info")
+    notice = Notice("This data is simulated. Its scores say nothing about real subjects or sensors.", "info")
     return Dataset(
         "demo (simulated)", channels, RATE, tuple(ACTIVITIES), tuple(recordings), (notice,), simulated=True
     )

@@ -6,12 +6,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from rich.console import Console
-from rich.progress import DownloadColumn, Progress, TransferSpeedColumn
-
 from harnet.data.cache import cache_folder
 from harnet.errors import HarnetError
 from harnet.files import atomic_path
+from harnet.terminal import notice_console, print_line, progress_bar
 
 TIMEOUT_SECONDS = 20
 
@@ -27,25 +25,24 @@ class Remote:
 
 
 class _Meter:
-    """The progress bar that pooch expects, drawn by rich. It also ends a download that never would."""
+    """The progress bar that pooch expects. It also ends a download that never would."""
 
     total = 0
 
-    def __init__(self, progress: Progress, remote: Remote) -> None:
-        self.progress, self.limit, self.received = progress, 4 * remote.size + 2**20, 0
-        self.task = progress.add_task(remote.name, total=remote.size)
+    def __init__(self, show: Callable[[float, float], None], size: int) -> None:
+        self.show, self.size, self.received = show, size, 0
 
     def update(self, count: int) -> None:
         self.received += count
-        if self.received > self.limit:
+        if self.received > 4 * self.size + 2**20:
             raise OSError("the server sends far more than the published size")
-        self.progress.update(self.task, completed=self.received)
+        self.show(self.received / 1e6, self.size / 1e6)
 
     def reset(self) -> None:
         self.received = 0
 
     def close(self) -> None:
-        self.progress.stop()
+        """The bar ends with its ``with`` block."""
 
 
 def download(remote: Remote, same_content: Callable[[Path], bool]) -> Path:
@@ -62,8 +59,6 @@ def download(remote: Remote, same_content: Callable[[Path], bool]) -> Path:
     from filelock import FileLock
 
     remedy = f"Get {remote.url} and pass the zip, or the folder unpacked from it, as data.path=PATH."
-    console = Console(stderr=True)
-    columns = (*Progress.get_default_columns(), DownloadColumn(), TransferSpeedColumn())
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         with FileLock(target.with_suffix(".lock")):
@@ -71,9 +66,11 @@ def download(remote: Remote, same_content: Callable[[Path], bool]) -> Path:
                 return target
             for abandoned in target.parent.glob(f".{target.name}.*.partial"):
                 abandoned.unlink()
-            console.print(f"Downloading {remote.url} to {target}", markup=False, soft_wrap=True)
-            with atomic_path(target) as scratch, Progress(*columns, console=console, transient=True) as bar:
-                fetch = pooch.HTTPDownloader(_Meter(bar, remote), chunk_size=2**16, timeout=TIMEOUT_SECONDS)
+            print_line(notice_console(), f"Downloading {remote.url} to {target}")
+            with atomic_path(target) as scratch, progress_bar(remote.name, "MB") as show:
+                fetch = pooch.HTTPDownloader(
+                    _Meter(show, remote.size), chunk_size=2**16, timeout=TIMEOUT_SECONDS
+                )
                 fetch(remote.url, str(scratch), None)
                 if pooch.file_hash(str(scratch)) != remote.sha256 and not same_content(scratch):
                     raise HarnetError(

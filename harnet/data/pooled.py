@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from harnet.data.dataset import UNLABELLED, Channel, Dataset, Notice, Recording
+from harnet.data.labels import label_key
 from harnet.data.physical_units import GRAVITY, STANDARD, conversion
 from harnet.data.resample import resample_dataset
 from harnet.data.table.options import as_list
@@ -65,16 +65,12 @@ class _Unusable(Exception):
     """Why a set has nothing to add."""
 
 
-def _plain(name: object) -> str:
-    return re.sub(r"[\s_-]+", "_", str(name).strip().casefold())
-
-
 def _lookup(names: Names, setting: str) -> dict[str, str]:
     """From every spelling to its common name."""
     common_of: dict[str, str] = {}
     for common, others in names.items():
         for name in (common, *as_list(others or [])):
-            if common_of.setdefault(_plain(name), common) != common:
+            if common_of.setdefault(label_key(name), common) != common:
                 raise HarnetError(f"{setting} lists '{name}' under two names. Keep it under one.")
     return common_of
 
@@ -83,9 +79,9 @@ def _at_position(dataset: Dataset, position: str, position_of: Mapping[str, str]
     """The x, y and z of the set's first accelerometer at this position."""
     columns = {(c.unit, c.axis): index for index, c in enumerate(dataset.channels) if c.modality == "acc"}
     sites = [unit for unit, axis in columns if axis == "x" and all((unit, a) in columns for a in AXES)]
-    here = [site for site in sites if position_of.get(_plain(site)) == position]
+    here = [site for site in sites if position_of.get(label_key(site)) == position]
     if not here:
-        has = listing(position_of.get(_plain(site), site) for site in sites) or "none"
+        has = listing(position_of.get(label_key(site), site) for site in sites) or "none"
         raise _Unusable(f"it has no accelerometer at the {position} (it has: {has})")
     used = Notice(
         f"Its accelerometer '{here[0]}' is used for the {position}, and not {listing(here[1:])}.", "info"
@@ -96,7 +92,7 @@ def _at_position(dataset: Dataset, position: str, position_of: Mapping[str, str]
 
 def _relabel(dataset: Dataset, activity_of: Mapping[str, str]) -> Dataset:
     """The recordings that show a common activity, with only such activities as classes."""
-    common = [activity_of.get(_plain(name)) for name in dataset.classes]
+    common = [activity_of.get(label_key(name)) for name in dataset.classes]
     dataset = _with_classes(dataset, common, list(dict.fromkeys(filter(None, common))))
     recordings = tuple(r for r in dataset.recordings if (r.labels != UNLABELLED).any())
     if not recordings:

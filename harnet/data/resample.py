@@ -7,7 +7,6 @@ from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from harnet.data.dataset import Dataset, Notice
 from harnet.errors import HarnetError, check_number
@@ -38,6 +37,9 @@ def resample_span(
     signal: np.ndarray, offset: int, span: range, rate: float, target: float, steps: tuple[int, int, bool]
 ) -> np.ndarray:
     """The new samples ``span`` from the old ones since number ``offset``, a multiple of the factor down."""
+    from scipy.ndimage import convolve1d
+    from scipy.signal import resample_poly
+
     if len(signal) <= 1:
         return np.repeat(signal, len(span), axis=0).astype(np.float32)
     up, down, exact = steps
@@ -49,7 +51,11 @@ def resample_span(
 
     result = np.empty((len(span), signal.shape[1]), np.float32)
     for channel in range(signal.shape[1]):
-        filtered = _polyphase(signal[:, channel].astype(np.float64), up, down, taps)
+        values = signal[:, channel].astype(np.float64)
+        if up == down:  # resample_poly would skip the filter
+            filtered = convolve1d(values, taps, mode="nearest")
+        else:
+            filtered = resample_poly(values, up, down, window=taps / up, padtype="edge")
         if exact:
             filtered = filtered[span.start - offset * up // down :]
         else:
@@ -57,19 +63,6 @@ def resample_span(
             below = np.minimum(positions.astype(np.int64), len(filtered) - 2)
             filtered = filtered[below] + np.minimum(positions - below, 1) * np.diff(filtered)[below]
         result[:, channel] = filtered[: len(span)]
-    return result
-
-
-def _polyphase(signal: np.ndarray, up: int, down: int, taps: np.ndarray) -> np.ndarray:
-    """SciPy's ``resample_poly`` with ``padtype="edge"``, whose import takes longer than most files do."""
-    margin = len(taps) // up + 1
-    padded = np.pad(signal, margin, "edge")
-    result = np.empty(-(-len(signal) * up // down))
-    for first in range(min(up, len(result))):
-        last, phase = divmod(first * down + len(taps) // 2, up)
-        own, out = taps[phase::up][::-1].copy(), result[first::up]
-        windows = sliding_window_view(padded, len(own))[margin + last - len(own) + 1 :: down]
-        out[:] = np.einsum("wt,t->w", windows[: len(out)], own)
     return result
 
 

@@ -258,7 +258,7 @@ def _commonest(run_labels: np.ndarray, edges: np.ndarray, start: np.ndarray, len
 
 
 def _vanished(windows: Windows) -> list[Notice]:
-    """A class or a person that silently dropped out would change what a score means."""
+    """A class or a subject that silently dropped out would change what a score means."""
     notices = []
     for kind, names, indices in (
         ("classes", windows.dataset.classes, windows.label),

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from harnet.data.dataset import Channel, Dataset, Recording
-from harnet.data.resample import _polyphase, resample_dataset, resample_signal
+from harnet.data.resample import resample_dataset, resample_signal
 from harnet.errors import HarnetError
 
 RATES = [(100, 25), (52, 50), (8, 50), (33.3, 20), (49.9137, 50), (997.31, 20), (20, 51.23791)]
@@ -44,13 +44,3 @@ def test_labels_and_segments_follow_the_rate():
     assert resample_dataset(dataset, 100) is dataset
     with pytest.raises(HarnetError, match="more than 100 times"):
         resample_dataset(dataset, 1e9)
-
-
-@pytest.mark.parametrize(("up", "down"), [(1, 2), (2, 1), (125, 128), (8, 1)])
-@pytest.mark.parametrize("length", [2, 301])
-def test_the_filter_is_scipys(up, down, length):
-    from scipy.signal import resample_poly
-
-    signal, taps = np.split(np.random.default_rng(0).normal(size=length + 40 * up + 1), [length])
-    expected = resample_poly(signal, up, down, window=taps / up, padtype="edge")
-    np.testing.assert_allclose(_polyphase(signal, up, down, taps), expected, atol=1e-10)

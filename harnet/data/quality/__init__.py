@@ -1,1 +1,1 @@
-"""Comparing new signals with those of training, and naming what differs."""
+"""Check signals for faults, for ``inspect``, studies and ``predict`` alike."""

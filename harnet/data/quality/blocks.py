@@ -1,4 +1,4 @@
-"""Signals summed up second by second, which is all that the checks look at."""
+"""Summarise signals second by second, as the blocks that the checks look at."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The one check of new signals against a model's profile."""
+"""Check new signals against the profile of the training signals, and word the faults as notices."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ FEWEST_BLOCKS = 2
 
 
 class SignalChecker:
-    """Names what is amiss in blocks of the model's channels.
+    """Finds the faults in blocks of the model's channels.
 
     Args:
         stated: The columns whose physical unit the new data gave.
@@ -48,8 +48,8 @@ class SignalChecker:
         if len(blocks) < FEWEST_BLOCKS:
             return []
         dead = list(dead_channels(blocks, profile, self.sensors, channels))
-        # One cause gets one finding: a dead axis would also pass for a turn, and another scale for clipping.
-        lost = {finding.name for finding in dead}
+        # One cause gets one fault: a dead axis would also pass for a turn, and another scale for clipping.
+        lost = {fault.name for fault in dead}
         alive = [s for s in self.sensors if not any(channels[column].name in lost for column in s.columns)]
         scales = list(wrong_scales(blocks, profile, alive, channels, self.stated))
         placed = [s for s in alive if not any(s.name in f.name and "scale" not in f.kind for f in scales)]
@@ -59,16 +59,16 @@ class SignalChecker:
 
 
 def notices_of(
-    findings: Sequence[tuple[str, SignalFault]], everywhere: Collection[str] = ("",)
+    faults: Sequence[tuple[str, SignalFault]], everywhere: Collection[str] = ("",)
 ) -> list[Notice]:
-    """One warning for each kind of finding, with the recordings or people that have it unless all do."""
+    """One warning for each kind of fault, with the recordings or subjects that have it unless all do."""
     kinds: dict[str, list[tuple[str, SignalFault]]] = {}
-    for place, finding in findings:
-        kinds.setdefault(finding.kind, []).append((place, finding))
+    for place, fault in faults:
+        kinds.setdefault(fault.kind, []).append((place, fault))
     notices = []
     for found in kinds.values():
         places = list(dict.fromkeys(place for place, _ in found if place))
         where = f" in {listing(places, 4)}" if places and not set(everywhere) <= set(places) else ""
-        names = listing(dict.fromkeys(finding.name for _, finding in found))
+        names = listing(dict.fromkeys(fault.name for _, fault in found))
         notices.append(Notice(f"The labels may be wrong{where}. {names}: {found[0][1].text}"))
     return notices

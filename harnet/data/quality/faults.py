@@ -1,4 +1,4 @@
-"""Channels that are dead or clipped. A coarse sensor is flat at rest and repeats its extremes, yet passes."""
+"""Find dead and clipped channels. A coarse sensor is flat at rest and repeats its extremes, yet passes."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Units that are worn turned or in each other's place, as the directions of gravity show."""
+"""Find sensor units that are worn rotated or swapped, from the direction of gravity."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""What a model remembers of its training signals."""
+"""Summarise the training signals as the profile that a model stores."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from harnet.data.dataset import Channel, Dataset
 from harnet.data.physical_units import FACTORS, quantity
 from harnet.data.quality.blocks import BLOCK_SECONDS, Blocks, block_samples, evenly, whole_blocks
 
-KEPT_BLOCKS, SURVEYED_BLOCKS = 1000, 20_000
+KEPT_BLOCKS, SAMPLED_BLOCKS = 1000, 20_000
 #: A sensor reads a steady field if the size of its mean varies by less than this factor.
 STEADY = 3.0
 TINY = 1e-20
@@ -20,7 +20,7 @@ TINY = 1e-20
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """Blocks of training signal, in equal numbers from each activity of each person.
+    """Blocks of training signal, in equal numbers from each activity of each subject.
 
     Args:
         seconds: The length of a block.
@@ -38,7 +38,7 @@ class Profile:
     rough: bool = False
 
     def joined(self, other: Profile) -> Profile:
-        """With the blocks of another wearer."""
+        """With the blocks of another subject."""
         return replace(
             self,
             mean=np.concatenate([self.mean, other.mean]),
@@ -69,7 +69,7 @@ class SensorProfile:
 
 @dataclass(frozen=True)
 class SignalFault:
-    """What is amiss with one sensor or channel. Findings with the same ``kind`` are reported as one."""
+    """A fault of one sensor or channel. Faults with the same ``kind`` are reported as one."""
 
     kind: str
     name: str
@@ -103,14 +103,14 @@ def fit_profile(dataset: Dataset, window_seconds: float) -> Profile:
     """The profile of a data set, in whose blocks the unlabelled stretches count as one more activity."""
     seconds = min(BLOCK_SECONDS, window_seconds)
     length = block_samples(seconds, dataset.rate)
-    stride = 1 + sum(len(recording.signal) for recording in dataset.recordings) // length // SURVEYED_BLOCKS
-    people: dict[str | None, int] = {}
+    stride = 1 + sum(len(recording.signal) for recording in dataset.recordings) // length // SAMPLED_BLOCKS
+    subjects: dict[str | None, int] = {}
     samples, codes = [], []
     for recording in dataset.recordings:
         samples.append(whole_blocks(recording.signal, length)[::stride])
         labels = recording.labels[length // 2 :: length * stride][: len(samples[-1])]
-        person = people.setdefault(recording.subject, len(people))
-        codes.append(np.column_stack([np.full(len(labels), person), labels]))
+        subject = subjects.setdefault(recording.subject, len(subjects))
+        codes.append(np.column_stack([np.full(len(labels), subject), labels]))
     blocks, code = Blocks.of(np.concatenate(samples)), np.concatenate(codes).astype(np.int32)
     group = np.unique(code, axis=0, return_inverse=True)[1].ravel()
     members = np.split(np.argsort(group, kind="stable"), np.cumsum(np.bincount(group))[:-1])

@@ -1,4 +1,4 @@
-"""Sensors whose values are of another size than in training, and the physical unit that would explain it."""
+"""Find sensors whose scale differs from training, and the physical unit that would explain it."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Checking a stream, as it goes, on its latest samples."""
+"""Check the latest samples of a live stream for signal faults."""
 
 from __future__ import annotations
 
@@ -12,9 +12,11 @@ from harnet.data.quality.diagnosis import FEWEST_BLOCKS, SignalChecker, notices_
 INTERVAL, REMEMBERED = 60, 300
 
 
-class Watch:
-    def __init__(self, examiner: SignalChecker, rate: float) -> None:
-        self._examiner, self._length = examiner, block_samples(examiner.profile.seconds, rate)
+class StreamMonitor:
+    """Checks a stream at ``rate`` Hz from time to time, and reports each kind of fault once."""
+
+    def __init__(self, checker: SignalChecker, rate: float) -> None:
+        self._checker, self._length = checker, block_samples(checker.profile.seconds, rate)
         self._samples: list[np.ndarray] = []
         self._blocks: list[Blocks] = []
         self._received, self._due = 0, FEWEST_BLOCKS
@@ -32,6 +34,9 @@ class Watch:
         self._samples = [held[len(whole) * self._length :].copy()]
         blocks = Blocks.join([*self._blocks, Blocks.of(whole[evenly(len(whole), REMEMBERED)])])[-REMEMBERED:]
         self._blocks = [blocks]
-        new = [finding for finding in self._examiner(blocks) if finding.kind not in self._told]
-        self._told |= {finding.kind for finding in new}
-        return notices_of([("", finding) for finding in new])
+        new = [fault for fault in self._checker(blocks) if fault.kind not in self._told]
+        self._told |= {fault.kind for fault in new}
+        return notices_of([("", fault) for fault in new])
+
+
+Watch = StreamMonitor
