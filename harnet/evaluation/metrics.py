@@ -1,46 +1,83 @@
-"""Scores of many cells' predictions at once. They are counted on the host, where they are stored."""
+"""Accuracy, macro-F1 and the other scores of confusion matrices, whether stored or on a device."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 
 @dataclass(frozen=True, eq=False)
 class Scores:
-    """Each has one entry a cell.
+    """The scores of confusion matrices ``[..., true class, predicted class + 1]``.
 
-    Macro F1 averages over the classes that are among a cell's test windows or predictions, and balanced
-    accuracy over those among its test windows, as scikit-learn does.
+    The last column counts rejections, which are misses. As in scikit-learn, macro-F1 averages over the
+    classes that are true or predicted somewhere, and balanced accuracy over those that are true somewhere.
 
     Args:
-        confusion: int32 ``[cell, true class, predicted class + 1]``; the last column counts rejections.
+        accuracy: ``[...]``, as are ``macro_f1`` and ``balanced_accuracy``. NaN for an empty matrix.
+        precision: ``[..., class]``, as are ``recall`` and ``f1``. NaN where the denominator is 0.
+        support: ``[..., class]``, the count of each true class.
+        confusion: The matrices themselves.
     """
 
     accuracy: np.ndarray
     macro_f1: np.ndarray
     balanced_accuracy: np.ndarray
+    precision: np.ndarray
+    recall: np.ndarray
+    f1: np.ndarray
+    support: np.ndarray
     confusion: np.ndarray
 
 
+def ratios(confusion: Any) -> dict[str, Any]:
+    """The fields of ``Scores`` that are ratios, from floating-point counts in an array or a tensor."""
+    hits, support = confusion.diagonal(0, -2, -1), confusion.sum(-1)
+    predicted = confusion.sum(-2)[..., :-1]
+    involved = support + predicted
+    return {
+        "accuracy": hits.sum(-1) / support.sum(-1),
+        "macro_f1": (2 * hits / (involved + (involved == 0))).sum(-1) / (involved > 0).sum(-1),
+        "balanced_accuracy": (hits / (support + (support == 0))).sum(-1) / (support > 0).sum(-1),
+        "precision": hits / predicted,
+        "recall": hits / support,
+        "f1": 2 * hits / involved,
+    }
+
+
+def score_confusion(confusion: np.ndarray) -> Scores:
+    """Score confusion matrices on the host, without torch.
+
+    Args:
+        confusion: ``[..., true class, predicted class + 1]``.
+
+    Returns:
+        The scores of each matrix.
+    """
+    with np.errstate(invalid="ignore"):
+        return Scores(**ratios(confusion.astype(np.float64)), support=confusion.sum(-1), confusion=confusion)
+
+
 def score_predictions(predicted: np.ndarray, truth: np.ndarray, n_classes: int) -> Scores:
-    """Score ``predicted[B, M]`` (-1 is a rejection, and wrong) against ``truth[B, M]`` (-1 is not scored)."""
+    """Score labels that are on the host. ``cell_metrics.score_cells`` does so on any device.
+
+    Args:
+        predicted: ``[B, M]``; -1 is a rejection, and wrong.
+        truth: ``[B, M]``; -1 is not scored.
+        n_classes: The number of classes.
+
+    Returns:
+        The scores of each of the ``B`` rows.
+    """
     confusion = tally(pair_codes(predicted, truth, n_classes), truth >= 0, n_classes * (n_classes + 1))
-    confusion = confusion.reshape(-1, n_classes, n_classes + 1)
-    hits, support = confusion.diagonal(axis1=1, axis2=2), confusion.sum(2)
-    involved = support + confusion.sum(1)[:, :n_classes]
-    return Scores(
-        accuracy=hits.sum(1) / support.sum(1),
-        macro_f1=(2 * hits / np.maximum(involved, 1)).sum(1) / (involved > 0).sum(1),
-        balanced_accuracy=(hits / np.maximum(support, 1)).sum(1) / (support > 0).sum(1),
-        confusion=confusion,
-    )
+    return score_confusion(confusion.reshape(-1, n_classes, n_classes + 1))
 
 
-def pair_codes(predicted: np.ndarray, truth: np.ndarray, n_classes: int) -> np.ndarray:
-    """Each window's place in a flattened confusion matrix."""
-    return truth * (n_classes + 1) + np.where(predicted < 0, n_classes, predicted)
+def pair_codes(predicted: Any, truth: Any, n_classes: int) -> Any:
+    """Each window's place in a flattened confusion matrix, for arrays or tensors."""
+    return truth * (n_classes + 1) + predicted % (n_classes + 1)
 
 
 def tally(bins: np.ndarray, counted: np.ndarray, size: int) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Seeds that follow from what a thing is, never from when or in which batch it is computed."""
+"""Derive seeds from what a thing is, never from when or in which batch it is computed."""
 
 from __future__ import annotations
 

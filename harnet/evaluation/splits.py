@@ -1,4 +1,4 @@
-"""Validation schemes: which windows are held out, fold by fold."""
+"""Cross-validation schemes: which windows are held out, fold by fold."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from harnet.evaluation.seeds import derive_seed
 WITHOUT_SUBJECTS = (
     "Name the column or the file-name pattern that gives them with data.subject=. Without subjects, "
     "cv=group_kfold holds out whole recordings, cv=blocked holds out stretches of time, and cv=kfold "
-    "random windows; none of these tells how well a classifier works on a new person."
+    "random windows; none of these tells how well a classifier works on a new subject."
 )
 
 
@@ -43,8 +43,8 @@ class Scheme:
 
     Args:
         repeats: Each repeat draws new folds, where they are random, and new seeds for the classifiers.
-        standardise_subjects: Standardise each person's features by their own windows, without labels. It
-            uses the test person's data, so results are marked as a protocol of their own.
+        standardise_subjects: Standardise each subject's features by their own windows, without labels. It
+            uses the test subject's data, so results are marked as a protocol of their own.
     """
 
     name: ClassVar[str]
@@ -68,7 +68,7 @@ class Scheme:
 
     @property
     def protocol(self) -> str:
-        """How the test person's data is used; empty if it is not."""
+        """How the test subject's data is used; empty if it is not."""
         return "standardised per person" if self.standardise_subjects else ""
 
     def tests(self, windows: Windows, random: np.random.Generator) -> Iterator[tuple[np.ndarray, str]]:
@@ -173,10 +173,10 @@ class Blocked(Scheme):
 
 @dataclass(frozen=True, kw_only=True)
 class LeaveGroupsOut(Scheme):
-    """Schemes that hold out whole people, recordings or data sets.
+    """Schemes that hold out whole subjects, recordings or data sets.
 
     Args:
-        calibration: Move each test person's first so many windows of every class, with their labels, into
+        calibration: Move each test subject's first so many windows of every class, with their labels, into
             training, and drop the test windows that overlap them. This is marked as a protocol of its own.
     """
 
@@ -198,7 +198,7 @@ class LeaveGroupsOut(Scheme):
 
 @dataclass(frozen=True, kw_only=True)
 class LeaveOneSubjectOut(LeaveGroupsOut):
-    """Hold out one person at a time."""
+    """Leave-one-subject-out cross-validation."""
 
     name = "loso"
 

@@ -1,4 +1,4 @@
-"""The hidden Markov model: activities are its states, and a classifier's confidences its evidence."""
+"""Smooth with a hidden Markov model whose states are activities and whose evidence is a classifier's."""
 
 from __future__ import annotations
 
@@ -25,17 +25,19 @@ class Smoother:
     power: float
     floor: float
 
-    def evidence(self, shares: np.ndarray) -> np.ndarray:
+    def evidence(self, confidence: np.ndarray) -> np.ndarray:
         """Confidences ``[window, class]`` to likelihoods. The chain has the prior, so it is divided out."""
-        believed = np.maximum(np.nan_to_num(shares).astype(np.float64), self.floor)
+        believed = np.maximum(np.nan_to_num(confidence).astype(np.float64), self.floor)
         return np.divide(believed, self.prior, np.zeros_like(believed), where=self.prior > 0) ** self.power
 
-    def posterior(self, shares: np.ndarray, sequence: np.ndarray, lag: int | None = None) -> np.ndarray:
+    def posterior(self, confidence: np.ndarray, sequence: np.ndarray, lag: int | None = None) -> np.ndarray:
         """``[window, class]``, for windows in time order. Equal consecutive ``sequence`` ids form a chain.
 
         Each window sees its whole chain or, with ``lag``, the past and that many later windows.
         """
-        return posteriors(self.evidence(shares)[:, None], self.transition, self.prior, sequence, lag)[:, 0]
+        return posteriors(self.evidence(confidence)[:, None], self.transition, self.prior, sequence, lag)[
+            :, 0
+        ]
 
     def follow(self, lag: int) -> Follower:
         """The same as ``posterior`` with this lag, for one chain that arrives piece by piece."""
@@ -49,9 +51,9 @@ class Follower:
         self._smoother, self._lag, self._expected = smoother, lag, smoother.prior
         self._waiting = np.empty((0, 1, len(smoother.prior)))
 
-    def push(self, shares: np.ndarray) -> np.ndarray:
+    def push(self, confidence: np.ndarray) -> np.ndarray:
         """Take ``[window, class]``, and return the probabilities of the windows that are now final."""
-        self._waiting = np.concatenate([self._waiting, self._smoother.evidence(shares)[:, None]])
+        self._waiting = np.concatenate([self._waiting, self._smoother.evidence(confidence)[:, None]])
         return self._release(len(self._waiting) - self._lag)
 
     def close(self) -> np.ndarray:
@@ -80,7 +82,7 @@ def learn_chain(labels: np.ndarray, sequence: np.ndarray, n_classes: int) -> tup
     """The transitions and the prior of labelled windows in time order. Unlabelled ones are stepped over."""
     labels, sequence = labels[labels >= 0], sequence[labels >= 0]
     windows = np.bincount(labels, minlength=n_classes)
-    # One more change from each class, spread over all, keeps an order that was never seen possible.
+    # Each class gets one pseudo-count, spread over all classes, so that no order is impossible.
     counts = count_transitions(labels, sequence, n_classes) + (windows > 0) / (windows > 0).sum()
     return _normalised(counts), windows / windows.sum()
 

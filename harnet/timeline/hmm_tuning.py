@@ -1,4 +1,4 @@
-"""Choosing how strongly to smooth, or not to, from scores of people that the classifier did not train on."""
+"""Choose how strongly to smooth, if at all, from the confidences of held-out subjects."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ MOST_NUMBERS = 2**23
 
 
 def choose_smoother(
-    shares: np.ndarray,
+    confidence: np.ndarray,
     labels: np.ndarray,
     sequence: np.ndarray,
     fold: np.ndarray,
@@ -28,13 +28,13 @@ def choose_smoother(
     """The smoother that most raises accuracy plus macro-F1 and lowers neither; ``None`` if there is none.
 
     Args:
-        shares: ``[window, class]`` in time order, each from a classifier that did not train on its ``fold``.
+        confidence: ``[window, class]`` in time order, from classifiers that did not train on the ``fold``.
         labels: ``[window]``. Windows that are ``UNLABELLED`` give evidence, and are not scored.
         sequence: ``[window]``; equal consecutive ids form a chain.
         fold: ``[window]``. A fold's transitions, too, are learnt from the other folds.
     """
-    n_classes, candidates = shares.shape[1], list(product(POWERS, FLOORS, (False, True)))
-    predicted = np.tile(shares.argmax(1), (1 + len(candidates), 1))
+    n_classes, candidates = confidence.shape[1], list(product(POWERS, FLOORS, (False, True)))
+    predicted = np.tile(confidence.argmax(1), (1 + len(candidates), 1))
     for own in (fold == number for number in np.unique(fold)):
         if not (labels[~own] >= 0).any():
             return None
@@ -44,7 +44,7 @@ def choose_smoother(
             some = [
                 _smoother(transition, prior, *candidate) for candidate in candidates[first : first + size]
             ]
-            evidence = np.stack([smoother.evidence(shares[own]) for smoother in some], 1)
+            evidence = np.stack([smoother.evidence(confidence[own]) for smoother in some], 1)
             smoothed = posteriors(
                 evidence, transition, np.stack([one.prior for one in some]), sequence[own], lag
             )

@@ -1,18 +1,22 @@
-"""Finding the hours in which a device was not worn."""
+"""Find the hours in which a device was not worn."""
 
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
-from harnet.data.dataset import Notice, Recording
+from harnet.data.dataset import Channel, Notice, Recording
 from harnet.data.physical_units import FACTORS, GRAVITY
 from harnet.data.quality.block_sampling import Key, key_of
-from harnet.data.quality.profile import sensors_of
+from harnet.data.quality.profile import Profile, sensors_of
 from harnet.data.quality.scale import plausible_units
-from harnet.deploy.pipeline import Pipeline
+from harnet.data.windows import run_edges
 from harnet.errors import check_number
+from harnet.timeline.grid import Grid
 
 NON_WEAR = "non-wear"
 MINUTES, MILLIGRAVITIES = 60, 13
@@ -21,31 +25,39 @@ BIN_SECONDS = 10.0
 COVERAGE = 0.9
 
 
-class Wear:
+class NonWear:
     """Marks every period of ``minutes`` in which no axis of any accelerometer varies by ``mg``.
 
     Periods start every ten seconds. A recording that is shorter than one has none.
+
+    Args:
+        channels: Those of the recordings.
+        profile: Tells the physical unit of an accelerometer that states none.
+        minutes: The length of a period. ``False`` marks nothing.
+        mg: The standard deviation, in thousandths of g, that every axis must stay under.
     """
 
-    def __init__(self, model: Pipeline, minutes: bool | float | None, mg: float) -> None:
+    def __init__(
+        self,
+        channels: Sequence[Channel],
+        profile: Profile,
+        minutes: bool | float | None = MINUTES,
+        mg: float = MILLIGRAVITIES,
+    ) -> None:
         minutes = MINUTES if minutes is True else minutes or 0
         if minutes:
             check_number("non_wear (minutes, or false)", minutes, at_least=1)
         check_number("non_wear_mg", mg, above=0)
         self.rule = f"every {minutes:g} minutes in which no axis varied by {mg:g} mg"
         self._bins = round(minutes * 60 / BIN_SECONDS)
-        sensors = [s for s in sensors_of(model.channels, model.profile) if s.modality in ("acc", "total_acc")]
-        sensors = sensors or [
-            s for s in sensors_of(model.channels, model.profile) if s.modality == "linear_acc"
-        ]
+        sensors = [s for s in sensors_of(channels, profile) if s.modality in ("acc", "total_acc")]
+        sensors = sensors or [s for s in sensors_of(channels, profile) if s.modality == "linear_acc"]
         self._columns: list[int] = []
         limits: list[float] = []
         for sensor in sensors:
-            stated = model.channels[sensor.columns[0]].physical_unit
-            if (
-                len(units := [stated] if stated in FACTORS["acc"] else plausible_units(sensor, model.profile))
-                == 1
-            ):
+            stated = channels[sensor.columns[0]].physical_unit
+            units = [stated] if stated in FACTORS["acc"] else plausible_units(sensor, profile)
+            if len(units) == 1:
                 self._columns += sensor.columns
                 limits += [mg / 1000 * GRAVITY / FACTORS["acc"][units[0]]] * len(sensor.columns)
         self._limits = np.array(limits)
@@ -54,7 +66,7 @@ class Wear:
         self._unworn: dict[Key, np.ndarray] = {}
 
     def add(self, recording: Recording, rate: float) -> None:
-        """Take a recording in the model's channels, or the next piece of one."""
+        """Take a recording, or the next piece of one."""
         count = len(recording.signal)
         self._longest = max(self._longest, recording.start + count / rate)
         if not (self._bins and self._columns and count):
@@ -79,6 +91,14 @@ class Wear:
             )
         return np.isin(seconds // BIN_SECONDS, self._unworn[key])
 
+    def unworn_windows(self, grid: Grid) -> np.ndarray:
+        """Once all is added: whether the device lay still at the moment that each label describes."""
+        moments = grid.start_seconds + grid.seconds * (1 if grid.trailing else 0.5) - 0.5 / grid.rate
+        unworn = np.zeros(len(grid), bool)
+        for first, end in pairwise(run_edges(grid.file)):
+            unworn[first:end] = self.unworn(key_of(grid.stretches[grid.stretch[first]]), moments[first:end])
+        return unworn
+
     def notices(self) -> list[Notice]:
         if self._columns or not self._bins or self._longest < self._bins * BIN_SECONDS:
             return []
@@ -100,3 +120,8 @@ class Wear:
             end[still], minlength=len(bins) + 1
         )
         return bins[inside.cumsum()[:-1] > 0]
+
+
+class Wear(NonWear):
+    def __init__(self, model: Any, minutes: bool | float | None, mg: float) -> None:
+        super().__init__(model.channels, model.profile, minutes, mg)

@@ -1,4 +1,4 @@
-"""What a configuration costs when it is deployed alone: the time for a window, and the numbers stored.
+"""Measure what a configuration costs when deployed alone: the time for a window, and the numbers stored.
 
 A batch's own timing cannot tell. Its cells share calls and threads, its settings share searches, and its
 first call loads the kernel. So one cell's model is taken out of the batch and timed by itself.

@@ -1,4 +1,4 @@
-"""Scoring each cell again, with its test people's units worn in any orientation."""
+"""Score each cell again, with its test subjects' sensor units worn in any orientation."""
 
 from __future__ import annotations
 
@@ -6,12 +6,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from harnet.data.dataset import Channel, Notice
 from harnet.data.windows import Windows
 from harnet.errors import HarnetError
-from harnet.evaluation.metrics import score_predictions
+from harnet.evaluation.cell_metrics import score_cells
 from harnet.evaluation.seeds import derive_seed
 from harnet.features.sensors import AXES, NOT_VECTORS, Triad, find_triads
 from harnet.study.fitting import CellContext, Fit, Measured, reduce_rows
@@ -30,9 +31,9 @@ class Robustness:
     def add(self, columns: Measured, fit: Fit, places: Sequence[CellContext]) -> None:
         x = reduce_rows(self.values, [place.split.test for place in places], places)
         rows = fit.reduced.test_rows[:, : x.shape[1]].cpu().numpy()
-        truth = np.where(rows >= 0, self.windows.label[rows], -1)
+        truth = torch.as_tensor(np.where(rows >= 0, self.windows.label[rows], -1), device=x.device)
         for cells, (reader, scores) in zip(columns, fit.scores(x), strict=True):
-            found = score_predictions(reader.decide(scores).cpu().numpy(), truth, scores.shape[-1])
+            found = score_cells(reader.decide(scores), truth, scores.shape[-1])
             for row, accuracy, f1 in zip(cells, found.accuracy, found.macro_f1, strict=True):
                 row |= {"turned_accuracy": float(accuracy), "turned_macro_f1": float(f1)}
 
@@ -62,7 +63,7 @@ def unturned(channels: Sequence[Channel]) -> list[Notice]:
 
 
 def turned(windows: Windows, seed: int) -> Windows:
-    """The same windows, with each unit of each person (or of each file, if unknown) turned at random."""
+    """The same windows, with each unit of each subject (or of each file, if unknown) turned at random."""
     triads, recordings = vectors(windows.dataset.channels), []
     for recording in windows.dataset.recordings:
         signal, wearer = recording.signal.copy(), recording.subject or recording.name

@@ -1,4 +1,4 @@
-"""Smoothing within a study: choosing on each cell's training people, and scoring its test recordings."""
+"""Choose a smoother on each cell's training subjects, and score it on the test recordings."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from torch import Tensor
 from harnet.classifiers.base import FAILED
 from harnet.data.dataset import UNLABELLED
 from harnet.data.windows import Windowing, Windows
+from harnet.evaluation.inner_folds import deal_groups
 from harnet.evaluation.metrics import score_predictions
 from harnet.evaluation.seeds import derive_seed
 from harnet.evaluation.splits import Split
@@ -64,30 +65,29 @@ class SmoothingMeasure:
         tests = [np.flatnonzero(own == TEST) for own in folds]
         x = reduce_rows(self.values, tests, places)
         for cells, chosen, (reader, scores) in zip(columns, smoothers, fit.scores(x), strict=True):
-            plain, shares = reader.decide(scores).cpu().numpy(), reader.confidence(scores).cpu().numpy()
+            plain, confidence = reader.decide(scores).cpu().numpy(), reader.confidence(scores).cpu().numpy()
             for at, (row, smoother, test) in enumerate(zip(cells, chosen, tests, strict=True)):
                 said = plain[at, : len(test)]
                 if smoother:
-                    said = smoother.posterior(shares[at, : len(test)], self.chain[test]).argmax(1)
+                    said = smoother.posterior(confidence[at, : len(test)], self.chain[test]).argmax(1)
                 found = score_predictions(said[None], self.labels[test][None], self.n_classes)
                 row["smoothed_accuracy"], row["smoothed_macro_f1"] = found.accuracy[0], found.macro_f1[0]
                 row["smoothing"] = 1 / smoother.power if smoother else 0.0
 
     def _deal(self, split: Split) -> np.ndarray:
-        """Each window's inner fold, or ``TEST``. Whole people are dealt, or files if there is only one."""
+        """Each window's inner fold, or ``TEST``. Whole subjects are dealt, or files if there is only one."""
         train = ~np.isin(self.chain, self.chain[self.places[split.test]])
         groups = self.subject if len(np.unique(self.subject[train])) > 1 else self.chain
-        names, group = np.unique(groups[train], return_inverse=True)
-        random = np.random.default_rng(derive_seed(self.seed, "smoothing", split.repeat, split.fold))
+        seed = derive_seed(self.seed, "smoothing", split.repeat, split.fold)
         folds = np.full(len(train), TEST)
-        folds[train] = random.permutation(len(names))[group] % INNER_FOLDS
+        folds[train] = deal_groups(groups[train], INNER_FOLDS, seed)
         return folds
 
     def _choose(
         self, fit: Fit, places: Sequence[CellContext], folds: np.ndarray
     ) -> list[list[Smoother | None]]:
         """By member and cell, from ``folds[cell, window]``."""
-        shares = np.zeros((len(fit.members), *folds.shape, self.n_classes), np.float32)
+        confidence = np.zeros((len(fit.members), *folds.shape, self.n_classes), np.float32)
         usable = folds.max(1) > 0
         for fold in range(INNER_FOLDS):
             if not (cells := np.flatnonzero(usable & (folds == fold).any(1)).tolist()):
@@ -100,7 +100,7 @@ class SmoothingMeasure:
             problems = replace(problems, weight=problems.weight * problems.weight.new_tensor(kept))
             inner = replace(fit, leader=fit.leader.unfitted().fit(problems, fit.leader.compute))
             x = reduce_rows(self.values, held, [places[cell] for cell in cells])
-            for member, (reader, scores) in zip(shares, inner.scores(x), strict=True):
+            for member, (reader, scores) in zip(confidence, inner.scores(x), strict=True):
                 for cell, rows, own in zip(cells, held, reader.confidence(scores).cpu().numpy(), strict=True):
                     member[cell, rows] = own[: len(rows)]
             usable[cells] = [not status.startswith(FAILED) for status in inner.leader.status]
@@ -111,5 +111,5 @@ class SmoothingMeasure:
                 else None
                 for own, fold, train, sound in zip(member, folds, folds != TEST, usable, strict=True)
             ]
-            for member in shares
+            for member in confidence
         ]

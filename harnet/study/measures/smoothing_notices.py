@@ -1,4 +1,4 @@
-"""Saying where the way that data was recorded makes smoothing look better than it would be in daily life."""
+"""Say where the way that data was recorded makes smoothing look better than it would be in daily life."""
 
 from __future__ import annotations
 

@@ -1,0 +1,88 @@
+"""Say where the windows of continuous recordings lie in time, and which of them follow one another."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from harnet.data.dataset import Recording
+from harnet.data.quality.block_sampling import key_of
+from harnet.data.windows import Windows
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """The positions of windows, ordered by stretch and then by start.
+
+    Args:
+        stretches: The pieces without a gap that the windows were cut from. Their samples are not read.
+        stretch: ``[window]``, an index into ``stretches``.
+        start: ``[window]``, the first sample within the stretch.
+        length: ``[window]``, in samples.
+        rate: In Hz.
+        step: Samples between the starts of neighbours.
+        trailing: Whether a label describes the last sample of its window instead of all of it.
+        segments: Whether each window is a segment that is labelled on its own.
+    """
+
+    stretches: Sequence[Recording]
+    stretch: np.ndarray
+    start: np.ndarray
+    length: np.ndarray
+    rate: float
+    step: int
+    trailing: bool = False
+    segments: bool = False
+
+    @classmethod
+    def of(cls, windows: Windows, trailing: bool = False) -> Grid:
+        """The grid of windows that were cut from whole recordings."""
+        data, segments = windows.dataset, windows.lengths is not None
+        length = np.full(len(windows), windows.length) if windows.lengths is None else windows.lengths
+        return cls(
+            data.recordings,
+            windows.recording,
+            windows.start,
+            length,
+            data.rate,
+            windows.step,
+            trailing,
+            segments,
+        )
+
+    def __len__(self) -> int:
+        return len(self.start)
+
+    def __getitem__(self, rows: np.ndarray | slice) -> Grid:
+        return replace(self, stretch=self.stretch[rows], start=self.start[rows], length=self.length[rows])
+
+    @cached_property
+    def offset(self) -> np.ndarray:
+        """``[window]``, the seconds from the start of its file to that of its stretch."""
+        return np.array([stretch.start for stretch in self.stretches])[self.stretch]
+
+    @property
+    def start_seconds(self) -> np.ndarray:
+        """``[window]``, counted from the start of its file."""
+        return self.offset + self.start / self.rate
+
+    @property
+    def seconds(self) -> np.ndarray:
+        """``[window]``, how long each lasts."""
+        return self.length / self.rate
+
+    @cached_property
+    def run(self) -> np.ndarray:
+        """``[window]``, a number that rises wherever a window is not one step after the one before."""
+        breaks = (np.diff(self.stretch) != 0) | (np.diff(self.start) != self.step) | self.segments
+        return np.append(0, breaks.cumsum())[: len(self)]
+
+    @cached_property
+    def file(self) -> np.ndarray:
+        """``[window]``, a number that rises with each new file. The stretches of one file share it."""
+        changes = [key_of(before) != key_of(after) for before, after in pairwise(self.stretches)]
+        return np.append(0, np.cumsum(changes, dtype=np.int64))[self.stretch]
