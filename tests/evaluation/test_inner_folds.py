@@ -9,12 +9,14 @@ def test_groups_stay_whole_and_take_turns():
     assert deal_groups(SUBJECTS, 3)[::12].tolist() == [0, 0, 1, 1, 2]
     for seed in range(5):
         folds = deal_groups(SUBJECTS, 3, seed).reshape(5, 12)
-        assert not np.ptp(folds, axis=1).any() and np.bincount(folds[:, 0]).tolist() == [2, 2, 1]
+        assert not np.ptp(folds, axis=1).any()
+        assert np.bincount(folds[:, 0]).tolist() == [2, 2, 1]
 
 
 def test_a_sample_is_stratified_and_blocks_are_consecutive():
     rows, folds = deal_sample(CLASSES, np.arange(6, 60), 3, 40, 0)
-    assert len(set(rows)) == 40 and rows.min() >= 6
+    assert len(set(rows)) == 40
+    assert rows.min() >= 6
     for label in (0, 1):
         assert np.ptp(np.bincount(folds[CLASSES[rows] == label])) <= 1
     assert deal_blocks(CLASSES, 4)[CLASSES == 1].tolist() == np.repeat(range(4), 5).tolist()
