@@ -22,7 +22,9 @@ from harnet.terminal import notice_console, print_line, print_notices, result_co
 from harnet.text import counted, duration, listing
 
 if TYPE_CHECKING:
+    from harnet.cli.report_process import Reporter
     from harnet.deploy.model import Model
+    from harnet.deploy.prediction.predictions import Predictions
 
 SETTINGS_FILE = "train.yaml"
 #: Those that a copy of the released predict.yaml lacks are left to ``Model.predict``.
@@ -178,7 +180,7 @@ def notices_only() -> Iterator[None]:
         yield
 
 
-def predict_command(config: dict[str, Any], out: Path) -> None:
+def predict_command(config: dict[str, Any], out: Path, reporter: Reporter | None = None) -> None:
     """Label the data with a saved model and write the predictions to ``out``."""
     model, console = _load(config), result_console()
     data, table = new_data(config)
@@ -187,7 +189,7 @@ def predict_command(config: dict[str, Any], out: Path) -> None:
             data, **{key: config[key] for key in PREDICT_SETTINGS if key in config}, **table
         )
     print_notices(notice_console(), predictions.notices)
-    files = predictions.save(out)
+    files = _write(predictions, out, reporter)
     totals = predictions.totals.rows()
     rows = [
         (label, duration(seconds), f"{share:.1%}", f"{bouts:,}") for label, seconds, share, bouts in totals
@@ -205,3 +207,17 @@ def predict_command(config: dict[str, Any], out: Path) -> None:
             line += f"; before smoothing {scores['plain_accuracy']:.1%} and {scores['plain_macro_f1']:.1%}"
         print_line(console, line, "bold")
     print_line(console, f"Saved in {out}: {', '.join(files)}")
+
+
+def _write(predictions: Predictions, out: Path, reporter: Reporter | None) -> list[str]:
+    """``Predictions.save``, with the page drawn by the process that has loaded Matplotlib meanwhile."""
+    from harnet.report.prediction.page import FILES, write_page
+
+    names = [name for name, table in predictions.tables.items() if table is not None]
+    order = predictions.page(), out, [*names, FILES[0]]
+    if reporter:
+        reporter.begin(write_page, *order)
+    predictions.write_tables(out)
+    if not (reporter and reporter.succeeded()):
+        write_page(*order)
+    return [*names, *FILES]

@@ -18,8 +18,8 @@ from harnet.deploy.model_file import read_model, save_model
 from harnet.deploy.novelty import false_alarms
 from harnet.deploy.pipeline import Pipeline, warn_of
 from harnet.deploy.prediction.labelling import Labelling
+from harnet.deploy.prediction.predictions import Predictions
 from harnet.deploy.prediction.stream import Stream
-from harnet.deploy.predictions import Predictions
 from harnet.forks import guard_torch
 from harnet.terminal import progress_bar
 from harnet.timeline.non_wear import MILLIGRAVITIES, MINUTES, Wear

@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import polars as pl
 
-from harnet.data.dataset import Notice
 from harnet.data.wall_clock import WallClock
-from harnet.files import write_csv
 from harnet.forks import uses_polars
-from harnet.report.prediction.timelines import DAY, Timeline, by_day
+from harnet.report.prediction.timelines import DAY, by_day
 
 TIME_DECIMALS = 6
 
@@ -30,65 +26,6 @@ class Answers:
     def __getitem__(self, rows: slice) -> Answers:
         probability = None if self.probability is None else self.probability[rows]
         return Answers(self.label[rows], self.confidence[rows], probability)
-
-
-@dataclass(frozen=True, eq=False)
-class Predictions:
-    """What a model made of some recordings. Times are seconds from the start of a recording.
-
-    Args:
-        windows: ``start``, ``end``, ``label``, ``confidence`` and ``recording`` of each window; also
-            ``subject``, ``true_label`` and ``start_time`` if the data has them, and ``probability`` if the
-            model is calibrated.
-        bouts: The same for each run of one label, with its ``seconds``. Bouts never overlap.
-        totals: Each label's ``seconds``, its ``share`` of the time and its number of ``bouts``.
-        simulated: Whether the model or the recordings come from simulated data.
-        daily_totals: The totals of each recording and ``day``, if the data has dates or lasts over a day.
-        scores: One row with ``accuracy``, ``macro_f1`` and more, if the data has labels.
-        confusion: With those, the number of ``windows`` for each ``true_label`` and ``label``.
-        timelines: The first few recordings, for the page.
-        labels: The model's classes, then its names for what is unknown and for non-wear.
-        model: A line that describes the model.
-    """
-
-    windows: pl.DataFrame
-    bouts: pl.DataFrame
-    totals: pl.DataFrame
-    notices: tuple[Notice, ...]
-    simulated: bool
-    daily_totals: pl.DataFrame | None
-    scores: pl.DataFrame | None
-    confusion: pl.DataFrame | None
-    timelines: tuple[Timeline, ...]
-    labels: tuple[str, ...]
-    model: str
-
-    def __repr__(self) -> str:
-        return (
-            f"Predictions({len(self.windows):,} windows, {len(self.bouts):,} bouts, {len(self.notices)} "
-            "notices)"
-        )
-
-    @uses_polars
-    def save(self, folder: str | os.PathLike[str]) -> list[str]:
-        """Write the tables as CSV files, timeline.png and report.html, and return their names."""
-        from harnet.report.prediction.page import write_page
-
-        root, written = Path(folder).expanduser(), []
-        again = (root / "predictions.csv").exists()
-        tables: dict[str, pl.DataFrame | None]
-        tables = {"predictions": self.windows, "bouts": self.bouts, "totals": self.totals}
-        tables |= {"daily_totals": self.daily_totals, "scores": self.scores, "confusion": self.confusion}
-        for name, table in tables.items():
-            if table is not None:
-                write_csv(
-                    root / f"{name}.csv", table.with_columns(simulated=True) if self.simulated else table
-                )
-                written.append(f"{name}.csv")
-            elif again:  # it would pass for a table of this prediction
-                (root / f"{name}.csv").unlink(missing_ok=True)
-        write_page(self, root, [*written, "timeline.png"])
-        return [*written, "timeline.png", "report.html"]
 
 
 def label_table(

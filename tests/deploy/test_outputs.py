@@ -37,7 +37,8 @@ def test_the_page_has_the_notices_first_and_keeps_labels_as_text(tmp_path):
     assert {"scores.csv", "timeline.png", "report.html"} <= {*model.predict(frame, rate=RATE).save(tmp_path)}
     page = (tmp_path / "report.html").read_text()
     places = [
-        page.index(text) for text in ("deg/s instead", "<h2>Scores", "<h2>Signals", "<h2>Totals", "<h2>What")
+        page.index(text)
+        for text in ("deg/s instead", "<h2>Scores", "<h2>Signals", "<h2>Totals", "<h2>Confusion")
     ]
     assert places == sorted(places)
     pictures = [base64.b64decode(data).decode() for data in re.findall(r'src="data:[^,]*,([^"]+)"', page)]
@@ -61,3 +62,11 @@ def test_a_model_of_segments_labels_each_run_or_file_whole(settings, tmp_path):
     for call in (model.stream, lambda: model.predict(frame, 3), lambda: model.predict(frame, "auto")):
         with pytest.raises(HarnetError, match="window=segments"):
             call()
+
+
+def test_a_notebook_gets_each_figure_to_restyle():
+    figures = trained().predict(person(9), rate=RATE).figures()
+    assert [name.partition(":")[0] for name in figures] == ["timeline", "confusion", "signals"]
+    (lanes,) = figures["timeline"].axes
+    assert {text.get_text() for text in lanes.get_yticklabels()} == set(ACTIVITIES)
+    assert lanes.get_xlim() == (0, len(person(9)) / RATE)

@@ -16,11 +16,11 @@ from harnet.data.windows import Windows, run_edges
 from harnet.deploy.inputs.cutting import Cutter, asleep, rate_notices, sleep_notice
 from harnet.deploy.inputs.sources import ModelInput, class_codes
 from harnet.deploy.pipeline import Pipeline
+from harnet.deploy.prediction.predictions import Predictions
 from harnet.deploy.prediction.preview import SignalPreview
 from harnet.deploy.prediction.scores import score_answers
 from harnet.deploy.predictions import (
     Answers,
-    Predictions,
     daily_totals,
     label_table,
     merge_bouts,

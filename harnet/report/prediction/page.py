@@ -1,67 +1,69 @@
-"""report.html and timeline.png of a prediction: the notices, then the scores, totals and signals."""
+"""Write report.html and timeline.png of a prediction: the notices, then the scores, signals and totals."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import cycle
 from pathlib import Path
-from typing import Protocol
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import polars as pl
 
-from harnet.data.dataset import Notice
-from harnet.files import atomic_path, write_text
-from harnet.report.blocks.chart import Chart
-from harnet.report.blocks.drawing import COLOURS
-from harnet.report.blocks.html import render
-from harnet.report.blocks.text_table import Entry, Table
-from harnet.report.prediction.charts import confusion_chart, overview_chart, timeline_chart
-from harnet.report.prediction.timelines import Timeline
+from harnet.files import write_text
+from harnet.report.figures.chart import Chart
+from harnet.report.figures.heat_maps import confusion_chart
+from harnet.report.figures.style import COLOURS
+from harnet.report.prediction.charts import overview_chart, timeline_chart
+from harnet.report.tables.table import Entry, Table
+from harnet.report.wording import SIMULATED
 from harnet.text import counted, duration
 
-MOST_CLASSES, MOST_DAILY_LABELS = 60, 12
+if TYPE_CHECKING:
+    import polars as pl
+
+    from harnet.report.prediction.content import PredictionContent
+
+FILES = ("timeline.png", "report.html")
+MOST_DAILY_LABELS = 12
 #: For the labels that are no activity.
 GREYS = ("#7b8794", "#d3d8de")
 
 
-class Labelled(Protocol):
-    """What the page reads of ``Predictions``, which describes each."""
+@dataclass(frozen=True, eq=False)
+class PredictionPage:
+    """A page that is ready to be drawn. It holds no data frame, so another process can take it quickly.
+
+    Args:
+        values: What the template shows.
+    """
+
+    overview: Chart
+    values: dict[str, Any]
 
     @property
-    def windows(self) -> pl.DataFrame: ...
-    @property
-    def totals(self) -> pl.DataFrame: ...
-    @property
-    def daily_totals(self) -> pl.DataFrame | None: ...
-    @property
-    def scores(self) -> pl.DataFrame | None: ...
-    @property
-    def confusion(self) -> pl.DataFrame | None: ...
-    @property
-    def notices(self) -> Sequence[Notice]: ...
-    @property
-    def simulated(self) -> bool: ...
-    @property
-    def timelines(self) -> Sequence[Timeline]: ...
-    @property
-    def labels(self) -> Sequence[str]: ...
-    @property
-    def model(self) -> str: ...
+    def charts(self) -> dict[str, Chart]:
+        """``timeline``, then ``confusion`` if there is one, then ``signals: NAME`` for each recording shown."""
+        named = {"timeline": self.overview, "confusion": self.values["confusion"]}
+        named |= {f"signals: {chart.title}": chart for chart in self.values["timelines"]}
+        return {name: chart for name, chart in named.items() if chart}
 
 
-def write_page(labelled: Labelled, folder: Path, files: Sequence[str]) -> None:
-    """Write both, and name the other ``files`` on the page."""
+def write_page(page: PredictionPage, folder: Path, files: Sequence[str]) -> None:
+    """Write ``FILES``, and name ``files`` on the page."""
+    from harnet.report.pages.html import render
+
+    page.overview.save(folder / FILES[0])
+    write_text(folder / FILES[1], render("prediction.html", **page.values, files=files))
+
+
+def page_of(labelled: PredictionContent) -> PredictionPage:
+    """The tables and charts of a prediction, not yet drawn."""
     timelines, colours = labelled.timelines, _colours(labelled)
-    context = "Simulated data" * labelled.simulated
+    context = SIMULATED * labelled.simulated
     origin = [name for name in ("recording", "subject") if name in labelled.windows.columns]
     recordings = labelled.windows.select(origin).n_unique()
-    some = f"the first {len(timelines)} of {recordings:,} recordings" * (recordings > len(timelines))
-    title = "Predicted activities" + " (simulated data)" * labelled.simulated + f": {some}" * bool(some)
-    with atomic_path(folder / "timeline.png") as scratch:
-        scratch.write_bytes(overview_chart(timelines, colours, title).png)
-    page = render(
-        "prediction.html",
+    values = dict(
         subject=timelines[0].title if recordings == 1 and timelines else counted(recordings, "recording"),
         size=[
             counted(len(labelled.windows), "window"),
@@ -74,14 +76,13 @@ def write_page(labelled: Labelled, folder: Path, files: Sequence[str]) -> None:
         scores=None if labelled.scores is None else labelled.scores.row(0, named=True),
         confusion=_confusion(labelled.confusion, labelled.labels, context),
         timelines=[timeline_chart(timeline, colours, context) for timeline in timelines],
-        some=some,
+        some=f"the first {len(timelines)} of {recordings:,} recordings" * (recordings > len(timelines)),
         tables=[_totals(labelled.totals, context), *_daily(labelled, context)],
-        files=files,
     )
-    write_text(folder / "report.html", page)
+    return PredictionPage(overview_chart(timelines, colours, context), values)
 
 
-def _colours(labelled: Labelled) -> dict[str, str]:
+def _colours(labelled: PredictionContent) -> dict[str, str]:
     """A class keeps its colour from one prediction to the next."""
     *classes, unknown, unworn = labelled.labels
     true = sorted({name for timeline in labelled.timelines for name in timeline.true.label.tolist()})
@@ -98,7 +99,7 @@ def _totals(totals: pl.DataFrame, context: str) -> Table:
     return Table("", "Time in each activity", context, ["Label", "Time", "Share", "Bouts", "Mean bout"], rows)
 
 
-def _daily(labelled: Labelled, context: str) -> list[Table]:
+def _daily(labelled: PredictionContent, context: str) -> list[Table]:
     daily = labelled.daily_totals
     if daily is None or daily["day"].max() == 1:
         return []
@@ -119,7 +120,7 @@ def _daily(labelled: Labelled, context: str) -> list[Table]:
 
 
 def _confusion(pairs: pl.DataFrame | None, labels: Sequence[str], context: str) -> Chart | None:
-    if pairs is None or pairs["true_label"].n_unique() > MOST_CLASSES:
+    if pairs is None:
         return None
     order = list(dict.fromkeys([*labels, *pairs["true_label"]]))
     true = [name for name in order if name in pairs["true_label"]]

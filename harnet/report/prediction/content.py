@@ -1,0 +1,42 @@
+"""The tables of a prediction, as its page shows them and its files hold them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from harnet.data.dataset import Notice
+from harnet.report.prediction.timelines import Timeline
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PredictionContent:
+    """What a model made of some recordings. Times are seconds from the start of a recording.
+
+    Args:
+        windows: ``start``, ``end``, ``label``, ``confidence`` and ``recording`` of each window; also
+            ``subject``, ``true_label`` and ``start_time`` if the data has them, and ``probability`` if the
+            model is calibrated.
+        bouts: The same for each run of one label, with its ``seconds``. Bouts never overlap.
+        totals: Each label's ``seconds``, its ``share`` of the time and its number of ``bouts``.
+        simulated: Whether the model or the recordings come from simulated data.
+        daily_totals: The totals of each recording and ``day``, if the data has dates or lasts over a day.
+        scores: One row with ``accuracy``, ``macro_f1`` and more, if the data has labels.
+        confusion: With those, the number of ``windows`` for each ``true_label`` and ``label``.
+        timelines: The first few recordings, for the page.
+        labels: The model's classes, then its names for what is unknown and for non-wear.
+        model: A line that describes the model.
+    """
+
+    windows: pl.DataFrame
+    bouts: pl.DataFrame
+    totals: pl.DataFrame
+    notices: tuple[Notice, ...]
+    simulated: bool
+    daily_totals: pl.DataFrame | None
+    scores: pl.DataFrame | None
+    confusion: pl.DataFrame | None
+    timelines: tuple[Timeline, ...]
+    labels: tuple[str, ...]
+    model: str
