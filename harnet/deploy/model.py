@@ -22,8 +22,7 @@ from harnet.deploy.prediction.predictions import Predictions
 from harnet.deploy.prediction.stream import Stream
 from harnet.forks import guard_torch
 from harnet.terminal import progress_bar
-from harnet.timeline.non_wear import MILLIGRAVITIES, MINUTES, Wear
-from harnet.timeline.smoothing import Smoothing
+from harnet.timeline.non_wear import MILLIGRAVITIES, MINUTES, NonWear
 
 
 class Model(Pipeline):
@@ -61,7 +60,8 @@ class Model(Pipeline):
             table: Settings of the table reader, such as ``rate``, for a path or a data frame. Samples take
                 ``channels`` and ``physical_units``.
         """
-        settings = Smoothing(self, smooth, lag), Wear(self, non_wear, non_wear_mg), false_alarms(unknown)
+        wear = NonWear(self.channels, self.profile, non_wear, non_wear_mg)
+        settings = self.decoder(smooth, lag), wear, false_alarms(unknown)
         with progress_bar("Labelling", shown=progress) as update:
             predictions, doubts = Labelling(self, self._open(data, table), *settings).run(update)
         warn_of(doubts)
@@ -79,7 +79,7 @@ class Model(Pipeline):
     ) -> Stream:
         """A predictor for samples as they arrive. Their ``channels`` and ``rate`` default to the model's."""
         incoming = self.rate if rate is None else rate
-        return Stream(self, Smoothing(self, smooth, lag), unknown, channels, incoming, physical_units)
+        return Stream(self, self.decoder(smooth, lag), unknown, channels, incoming, physical_units)
 
     def adapt(self, data: Any, **table: Any) -> Self:
         """A copy that is tuned to the wearer of a short labelled recording, read as ``predict`` reads it.

@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from harnet.errors import check_number
+from harnet.evaluation.inner_folds import deal_blocks
 from harnet.ops.eigen import NOISE, leading_eigenpairs
 from harnet.ops.rows import range_scale
 from harnet.reduction.base import Transform
@@ -86,7 +87,7 @@ def fit_novelty(values: Tensor, label: np.ndarray, subject: np.ndarray) -> Novel
             [
                 subject[rows]
                 if np.ptp(subject[rows])
-                else -2 - BLOCKS * index - time_blocks(len(rows), BLOCKS)
+                else -2 - BLOCKS * index - deal_blocks(label[rows], BLOCKS)
                 for index, rows in enumerate(members)
             ]
         )
@@ -99,11 +100,6 @@ def fit_novelty(values: Tensor, label: np.ndarray, subject: np.ndarray) -> Novel
     return Novelty(
         transform, references, labels, spread, _novelty_score(nearest, spread).float().sort().values
     )
-
-
-def time_blocks(count: int, blocks: int) -> np.ndarray:
-    """For each of ``count`` consecutive windows, which of ``blocks`` equal stretches it lies in."""
-    return np.arange(count) * blocks // count
 
 
 def _principal_components(values: Tensor) -> Transform:

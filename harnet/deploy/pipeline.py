@@ -27,6 +27,7 @@ from harnet.evaluation.calibration import Calibration, VoteCalibration
 from harnet.features.base import FeatureSet
 from harnet.ops.devices import widest_float
 from harnet.reduction.base import Transform
+from harnet.timeline.decoding import AUTO, Calibrations, Decoder
 from harnet.timeline.hmm import Smoother
 
 UNKNOWN = "unknown"
@@ -145,6 +146,22 @@ class Pipeline:
         return SignalChecker(
             self.profile, self.channels, stated, not getattr(self.features, "invariant", False)
         )
+
+    def decoder(self, smooth: int | str | None, lag: float | None = None) -> Decoder:
+        """What turns this model's answers for single windows into final labels."""
+        calibrations = Calibrations(self.calibration, self.smoothed_calibration, self.vote_calibration)
+        decoder = Decoder(
+            self.step / self.rate, smooth, lag, self.smoother, None if self.personal else calibrations
+        )
+        if self.segments and (smooth == AUTO or decoder.smooths):
+            raise HarnetError("A model of window=segments labels each segment on its own. Leave smooth out.")
+        if smooth == AUTO and not self.smoothing_tried:
+            raise HarnetError(
+                "smooth=auto needs a model whose training tried smoothing on held-out windows. That takes "
+                "calibrate=true, evenly spaced windows and model format 2 or later. Train it again, or give "
+                "smooth=5 for a vote."
+            )
+        return decoder
 
     def too_short(self, longest: float) -> HarnetError:
         return HarnetError(

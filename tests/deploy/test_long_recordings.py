@@ -13,8 +13,8 @@ from harnet.data.dataset import Recording
 from harnet.data.resample import resample_dataset
 from harnet.data.wall_clock import WallClock
 from harnet.deploy.inputs import sources
-from harnet.report.prediction.timelines import by_day
 from harnet.timeline.non_wear import BIN_SECONDS, Wear
+from harnet.timeline.totals import by_day
 from tests.deploy.wearers import ACC, GYRO, RATE, person, trained, warned
 
 #: British summer time ended at 01:00 UTC on this day.

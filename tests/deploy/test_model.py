@@ -11,10 +11,11 @@ import harnet
 from harnet import Channel, HarnetError, Windowing
 from harnet.data.resample import resample_dataset
 from harnet.deploy.inputs.channels import match_channels
-from harnet.deploy.predictions import merge_bouts, total_times
 from harnet.deploy.training.fitting import evaluate_unknown
 from harnet.study.sensors import Sensors
-from harnet.timeline.smoothing import vote
+from harnet.timeline.bouts import merge_bouts
+from harnet.timeline.decoding import vote
+from harnet.timeline.totals import total_times
 
 ANSWER = ["start", "end", "label", "confidence"]
 

@@ -51,7 +51,7 @@ def test_a_stream_forgets_what_it_no_longer_needs(model, samples):
     for chunk in np.split(samples, 8):
         stream.push(chunk)
     assert sum(map(len, stream._cutter._signals)) < model.length
-    assert len(stream._running.held[0]) <= 5
+    assert len(stream._decoder.held[0]) <= 5
 
 
 def test_refusals(model, samples):

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from harnet.data.dataset import Notice
+from harnet.data.quality.idle_zeros import MAY_REST_AT_ZERO
 from harnet.data.resample import FILTER_PERIODS, MAX_UPSAMPLING, filter_steps, resample_span, resampled_length
-from harnet.data.sleep import MAY_REST_AT_ZERO
 from harnet.data.windows import Windows
 from harnet.deploy.pipeline import Pipeline
 from harnet.errors import HarnetError

@@ -11,25 +11,20 @@ import polars as pl
 
 from harnet.data.dataset import Dataset, Notice, Recording
 from harnet.data.labels import match_labels
-from harnet.data.quality.block_sampling import BlockSampler, key_of
-from harnet.data.windows import Windows, run_edges
+from harnet.data.quality.block_sampling import BlockSampler
+from harnet.data.windows import Windows
 from harnet.deploy.inputs.cutting import Cutter, asleep, rate_notices, sleep_notice
 from harnet.deploy.inputs.sources import ModelInput, class_codes
 from harnet.deploy.pipeline import Pipeline
 from harnet.deploy.prediction.predictions import Predictions
 from harnet.deploy.prediction.preview import SignalPreview
 from harnet.deploy.prediction.scores import score_answers
-from harnet.deploy.predictions import (
-    Answers,
-    daily_totals,
-    label_table,
-    merge_bouts,
-    total_times,
-    with_start_times,
-)
 from harnet.errors import HarnetError
-from harnet.timeline.non_wear import NON_WEAR, Wear
-from harnet.timeline.smoothing import Smoothing
+from harnet.timeline.bouts import merge_bouts, window_table, with_start_times
+from harnet.timeline.decoding import Decoder
+from harnet.timeline.grid import Grid
+from harnet.timeline.non_wear import NON_WEAR, NonWear
+from harnet.timeline.totals import daily_totals, total_times
 
 SEGMENTS_BY_LABELS = "The segments were cut where the data's labels change, which a new recording cannot be."
 
@@ -50,19 +45,12 @@ class Labelling:
     """One pass over a source."""
 
     def __init__(
-        self, model: Pipeline, source: ModelInput, smoothing: Smoothing, wear: Wear, allowed: float
+        self, model: Pipeline, source: ModelInput, decoder: Decoder, wear: NonWear, allowed: float
     ) -> None:
-        self.model, self.source, self.smoothing, self.wear, self.allowed = (
-            model,
-            source,
-            smoothing,
-            wear,
-            allowed,
-        )
-        self.sampler, self.preview = (
-            BlockSampler(model.signal_checker(source.match.offered)),
-            SignalPreview(model),
-        )
+        self.model, self.source, self.decoder = model, source, decoder
+        self.wear, self.allowed = wear, allowed
+        self.sampler = BlockSampler(model.signal_checker(source.match.offered))
+        self.preview = SignalPreview(model)
         #: Each stretch without a gap, with no samples.
         self.stretches: list[Recording] = []
         self.classes: list[str] = []
@@ -128,44 +116,27 @@ class Labelling:
     def _conclude(self, found: Classified) -> tuple[Predictions, list[Notice]]:
         model, stretches = self.model, self.stretches
         labels = (*model.labels, model.free_name(NON_WEAR))
-        start = np.array([stretch.start for stretch in stretches])[found.stretch] + found.start / model.rate
-        seconds = found.length / model.rate
-        breaks = (np.diff(found.stretch) != 0) | (np.diff(found.start) != model.step) | model.segments
-        unbroken = np.append(0, breaks.cumsum())
-        files = np.append(0, np.cumsum([key_of(a) != key_of(b) for a, b in pairwise(stretches)]))[
-            found.stretch
-        ]
-        unworn = np.zeros(len(start), bool)
-        for first, end in pairwise(run_edges(files)):
-            moments = (
-                start[first:end] + seconds[first:end] * (1 if model.trailing else 0.5)
-            ) - 0.5 / model.rate
-            unworn[first:end] = self.wear.unworn(key_of(stretches[found.stretch[first]]), moments)
-        # What the model made of a device on a table must not spread to the minutes beside it.
-        changes = np.append(0, np.diff(unworn).cumsum())
-        smoothed = self.smoothing.whole(found.label, found.shares, unbroken + changes, files + changes)
-        answers = Answers(
-            np.where(unworn, len(labels) - 1, smoothed.label),
-            np.where(unworn, 1.0, smoothed.confidence),
-            None if smoothed.probability is None else np.where(unworn, np.nan, smoothed.probability),
-        )
+        places = found.stretch, found.start, found.length
+        grid = Grid(stretches, *places, model.rate, model.step, model.trailing, model.segments)
+        unworn = self.wear.unworn_windows(grid)
+        answers = self.decoder.decode(grid, found.label, found.shares, unworn)
 
         clocks = {clock: number for number, clock in enumerate(dict.fromkeys(s.clock for s in stretches))}
-        rows = label_table(start, seconds, labels, answers, **self._origin(found))
+        rows = window_table(grid.start_seconds, grid.seconds, labels, answers, **self._origin(found))
         rows = rows.with_columns(
             clock=np.array([clocks[stretch.clock] for stretch in stretches])[found.stretch]
         )
-        bouts = merge_bouts(rows, unbroken, model.trailing)
+        bouts = merge_bouts(rows, grid.run, model.trailing)
         names, true = match_labels(self.classes, labels), None
         scores = confusion = None
         doubts = [*self.source.match.notices, *self._doubts()]
         notices = [*model.warnings, *self.read, *doubts, *self._notes(bool(unworn.any()), found)]
         if (found.truth >= 0).any():
-            plain = np.where(unworn, answers.label, found.label) if self.smoothing.smooths else None
+            plain = np.where(unworn, answers.label, found.label) if self.decoder.smooths else None
             scores, confusion, said = score_answers(answers, plain, found.truth, names, labels)
             notices += said
             spelt = pl.Series([*names, ""]).gather(found.truth % (len(names) + 1))
-            true = merge_bouts(rows.with_columns(label=spelt), unbroken, model.trailing)
+            true = merge_bouts(rows.with_columns(label=spelt), grid.run, model.trailing)
         predictions = Predictions(
             with_start_times(rows, list(clocks)),
             with_start_times(bouts, list(clocks)),
@@ -206,4 +177,4 @@ class Labelling:
         notes = [f"Dropped recordings shorter than a window: {self.short:,}."] * bool(self.short)
         notes += [SEGMENTS_BY_LABELS] * bool(self.model.segments and (np.diff(found.stretch) == 0).any())
         notes += [f"{NON_WEAR} marks {self.wear.rule}. Deep sleep can pass for it."] * bool(unworn)
-        return [*(Notice(note, "info") for note in notes), *self.wear.notices(), *self.smoothing.notices]
+        return [*(Notice(note, "info") for note in notes), *self.wear.notices(), *self.decoder.notices]

@@ -8,14 +8,18 @@ import numpy as np
 import polars as pl
 
 from harnet.data.dataset import Notice
-from harnet.deploy.predictions import Answers
 from harnet.evaluation.calibration import calibration_error
 from harnet.evaluation.metrics import score_predictions
 from harnet.text import listing
+from harnet.timeline.decoding import WindowLabels
 
 
 def score_answers(
-    answers: Answers, plain: np.ndarray | None, truth: np.ndarray, names: Sequence[str], labels: Sequence[str]
+    answers: WindowLabels,
+    plain: np.ndarray | None,
+    truth: np.ndarray,
+    names: Sequence[str],
+    labels: Sequence[str],
 ) -> tuple[pl.DataFrame, pl.DataFrame, list[Notice]]:
     """The scores, the confusions and what to know about them.
 

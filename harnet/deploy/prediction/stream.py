@@ -18,10 +18,10 @@ from harnet.deploy.inputs.cutting import Cutter, asleep, rate_notices, sleep_not
 from harnet.deploy.inputs.infer_units import UnclearOrder, unlabelled
 from harnet.deploy.novelty import false_alarms
 from harnet.deploy.pipeline import Pipeline, warn_of
-from harnet.deploy.predictions import Answers, label_table
 from harnet.errors import HarnetError, check_number
 from harnet.forks import guard_torch
-from harnet.timeline.smoothing import Running, Smoothing
+from harnet.timeline.bouts import window_table
+from harnet.timeline.decoding import Decoder, OnlineDecoder, WindowLabels
 
 #: How long a stream holds back its labels while the values do not tell the order of unnamed columns.
 PATIENCE_SECONDS = 30.0
@@ -40,7 +40,7 @@ class Stream:
     def __init__(
         self,
         model: Pipeline,
-        smoothing: Smoothing,
+        decoder: Decoder,
         unknown: bool | float,
         channels: Sequence[str | Channel] | None,
         rate: float,
@@ -58,14 +58,14 @@ class Stream:
         self._matches: dict[tuple[str, ...], Match] = {}
         self._kinds: set[tuple[str, ...]] = set()
         self._waiting: list[tuple[tuple[str, ...], np.ndarray]] = []
-        self._cutter, self._running = Cutter(model, rate), Running(smoothing, len(model.labels))
+        self._cutter, self._decoder = Cutter(model, rate), OnlineDecoder(decoder, len(model.labels))
         self._watch: Watch | None = None
         self._waited = self._tried = self._stretch = 0
         self._expected, self._closed = 0, False
-        self.notices: list[Notice] = [*model.warnings, *smoothing.notices]
-        self.lag = smoothing.after * model.step / model.rate
+        self.notices: list[Notice] = [*model.warnings, *decoder.notices]
+        self.lag = decoder.after * model.step / model.rate
         self._tell(rate_notices(model, rate))
-        self._nothing = self._table(*self._running.push(self._running.held, last=False))
+        self._nothing = self._table(*self._decoder.push(self._decoder.held, last=False))
 
     def push(self, samples: Any) -> pl.DataFrame:
         """Take ``[time, channel]``, a table with names, or one sample; return the windows now final."""
@@ -91,7 +91,7 @@ class Stream:
 
     def _advance(self, last: bool) -> pl.DataFrame:
         guard_torch()
-        model, found = self._model, [values[:0] for values in self._running.held]
+        model, found = self._model, [values[:0] for values in self._decoder.held]
         if not self._resolve(last):
             return self._nothing.clone()
         chunks = [self._matches[names].apply(signal) for names, signal in self._waiting]
@@ -113,7 +113,7 @@ class Stream:
                 found = [*model.classify(windows, self._false_alarms), stretch, start]
         if not (last or len(found[0])):
             return self._nothing.clone()
-        return self._table(*self._running.push(found, last=last))
+        return self._table(*self._decoder.push(found, last=last))
 
     def _resolve(self, last: bool) -> bool:
         """Whether the order and the units of all waiting samples are known, after trying to tell them."""
@@ -141,7 +141,7 @@ class Stream:
         self.notices += new
         warn_of(new)
 
-    def _table(self, start: np.ndarray, answers: Answers) -> pl.DataFrame:
+    def _table(self, start: np.ndarray, answers: WindowLabels) -> pl.DataFrame:
         model = self._model
-        table = label_table(start / model.rate, model.length / model.rate, model.labels, answers)
+        table = window_table(start / model.rate, model.length / model.rate, model.labels, answers)
         return table.with_columns(simulated=True) if model.simulated else table

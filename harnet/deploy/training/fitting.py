@@ -16,10 +16,11 @@ from harnet.data.windows import SEGMENTS, Windowing, Windows
 from harnet.deploy.inputs.channels import in_file_order
 from harnet.deploy.model import Model
 from harnet.deploy.model_file import is_storable
-from harnet.deploy.novelty import false_alarms, fit_novelty, time_blocks
+from harnet.deploy.novelty import false_alarms, fit_novelty
 from harnet.deploy.pipeline import ready
 from harnet.deploy.training.held_out import with_held_out
 from harnet.errors import HarnetError, check_choice, check_number
+from harnet.evaluation.inner_folds import deal_blocks, deal_groups
 from harnet.evaluation.seeds import derive_seed
 from harnet.features.base import FeatureSet
 from harnet.reduction.base import Reduction, Transform
@@ -135,10 +136,9 @@ def evaluate_unknown(
     allowed = false_alarms(unknown)
     windows = _training_windows(dataset, window, sensors, classes=3)
     values, label = features.extract(windows, compute).values, windows.label
-    fold = np.unique(windows.subject, return_inverse=True)[1] % UNKNOWN_FOLDS
+    fold = deal_groups(windows.subject, UNKNOWN_FOLDS)
     if not fold.any():
-        for own in np.unique(label):
-            fold[label == own] = time_blocks(int((label == own).sum()), UNKNOWN_FOLDS)
+        fold = deal_blocks(label, UNKNOWN_FOLDS)
     rows = []
     for held_out in np.unique(label):
         strange = np.ones(len(label), dtype=bool)  # with nothing to train on, everything is unknown

@@ -12,17 +12,17 @@ from torch import Tensor
 from harnet.classifiers.base import FAILED, REJECTED, Classifier
 from harnet.data.dataset import Notice
 from harnet.data.windows import Windows
-from harnet.deploy.novelty import time_blocks
 from harnet.deploy.pipeline import Pipeline
 from harnet.evaluation.calibration import fit_calibration, fit_votes
+from harnet.evaluation.inner_folds import deal_blocks, deal_groups
 from harnet.evaluation.seeds import derive_seed
 from harnet.reduction.base import Reduction
 from harnet.reduction.inputs import Cell, FeatureTable, Rows
 from harnet.reduction.reducer import Reducer
 from harnet.study.measures.smoothing_notices import flattery
+from harnet.timeline.decoding import default_lag, vote
 from harnet.timeline.hmm import chains
 from harnet.timeline.hmm_tuning import choose_smoother
-from harnet.timeline.smoothing import default_lag, vote
 
 FOLDS = 5
 #: Of those, the folds that a classifier gets which fits one cell at a time, and takes long over it.
@@ -120,13 +120,12 @@ def _trial(model: Pipeline, trained: Windows, table: FeatureTable) -> tuple[Tria
             labels=torch.cat([table.labels, filler]),
             groups=None if table.groups is None else torch.cat([table.groups, filler]),
         )
-    people = np.unique(trained.subject)
-    fold = np.searchsorted(people, trained.subject) % FOLDS
+    fold = deal_groups(trained.subject, FOLDS)
     shared = [own for own in np.unique(trained.label) if np.ptp(fold[trained.label == own])]
     if len(shared) > 1 and np.isin(trained.label, shared).mean() >= 0.5:
-        return Trial(windows, table, rows, np.searchsorted(people, windows.subject) % FOLDS, fold), True
-    for own in np.unique(trained.label):
-        fold[trained.label == own] = time_blocks(int((trained.label == own).sum()), FOLDS)
+        subject = np.searchsorted(np.unique(trained.subject), windows.subject)
+        return Trial(windows, table, rows, subject % FOLDS, fold), True
+    fold = deal_blocks(trained.label, FOLDS)
     nearest = np.searchsorted(known, wanted).clip(max=len(known) - 1)
     return Trial(windows, table, rows, fold[nearest], fold), False
 

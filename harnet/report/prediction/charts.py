@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from harnet.data.wall_clock import WallClock
+from harnet.data.wall_clock import DAY, WallClock
 from harnet.data.windows import run_edges
 from harnet.report.figures.chart import Chart
 from harnet.report.figures.style import COLOURS, INK, ROW, add_legend, label, name_rows
-from harnet.report.prediction.timelines import DAY, Bouts, Envelope, Timeline, by_day
+from harnet.report.prediction.timelines import Bouts, Envelope, Timeline
+from harnet.timeline.totals import by_day
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

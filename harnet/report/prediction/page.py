@@ -43,7 +43,7 @@ class PredictionPage:
 
     @property
     def charts(self) -> dict[str, Chart]:
-        """``timeline``, then ``confusion`` if there is one, then ``signals: NAME`` for each recording shown."""
+        """``timeline``, ``confusion`` if there is one, and ``signals: NAME`` for each recording shown."""
         named = {"timeline": self.overview, "confusion": self.values["confusion"]}
         named |= {f"signals: {chart.title}": chart for chart in self.values["timelines"]}
         return {name: chart for name, chart in named.items() if chart}
@@ -63,22 +63,22 @@ def page_of(labelled: PredictionContent) -> PredictionPage:
     context = SIMULATED * labelled.simulated
     origin = [name for name in ("recording", "subject") if name in labelled.windows.columns]
     recordings = labelled.windows.select(origin).n_unique()
-    values = dict(
-        subject=timelines[0].title if recordings == 1 and timelines else counted(recordings, "recording"),
-        size=[
+    values = {
+        "subject": timelines[0].title if recordings == 1 and timelines else counted(recordings, "recording"),
+        "size": [
             counted(len(labelled.windows), "window"),
             duration(float(labelled.totals["seconds"].sum())),
             labelled.model,
         ],
-        simulated=labelled.simulated,
-        warnings=[notice.message for notice in labelled.notices if notice.level == "warning"],
-        notes=[notice.message for notice in labelled.notices if notice.level != "warning"],
-        scores=None if labelled.scores is None else labelled.scores.row(0, named=True),
-        confusion=_confusion(labelled.confusion, labelled.labels, context),
-        timelines=[timeline_chart(timeline, colours, context) for timeline in timelines],
-        some=f"the first {len(timelines)} of {recordings:,} recordings" * (recordings > len(timelines)),
-        tables=[_totals(labelled.totals, context), *_daily(labelled, context)],
-    )
+        "simulated": labelled.simulated,
+        "warnings": [notice.message for notice in labelled.notices if notice.level == "warning"],
+        "notes": [notice.message for notice in labelled.notices if notice.level != "warning"],
+        "scores": None if labelled.scores is None else labelled.scores.row(0, named=True),
+        "confusion": _confusion(labelled.confusion, labelled.labels, context),
+        "timelines": [timeline_chart(timeline, colours, context) for timeline in timelines],
+        "some": f"the first {len(timelines)} of {recordings:,} recordings" * (recordings > len(timelines)),
+        "tables": [_totals(labelled.totals, context), *_daily(labelled, context)],
+    }
     return PredictionPage(overview_chart(timelines, colours, context), values)
 
 

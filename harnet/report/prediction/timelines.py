@@ -10,8 +10,6 @@ import numpy as np
 from harnet.data.wall_clock import WallClock
 from harnet.data.windows import run_edges
 
-DAY = 86400.0
-
 
 @dataclass(frozen=True, eq=False)
 class Envelope:
@@ -97,24 +95,3 @@ class Timeline:
     @property
     def extent(self) -> tuple[float, float]:
         return float(self.signal.start[0]), float(self.signal.end.max())
-
-
-def by_day(start: np.ndarray, end: np.ndarray, clock: WallClock | None) -> tuple[np.ndarray, ...]:
-    """Stretches cut at each local midnight: each piece's stretch (as an index), start, end and day.
-
-    Days are ``datetime64[D]``. Without a clock they last 24 hours, and the first is 1970-01-01.
-    """
-    clock = clock or WallClock(0.0)
-    first, last = (clock.local(t).astype("datetime64[D]") for t in (start, np.maximum(end - 1e-3, start)))
-    counts = np.maximum((last - first).astype(np.int64), 0) + 1
-    index = np.repeat(np.arange(len(start)), counts)
-    day = first[index] + (np.arange(len(index)) - np.repeat(counts.cumsum() - counts, counts))
-
-    def midnight(days: np.ndarray) -> np.ndarray:
-        """Of its times by the offsets before and after, the earlier at which the date has come."""
-        naive = days.astype(np.int64) * DAY - clock.origin
-        times = np.sort([naive - clock.offset(naive + shift) for shift in (-DAY, DAY)], axis=0)
-        early, late = np.asarray(times[0]), np.asarray(times[1])
-        return np.where(clock.local(early).astype("datetime64[D]") >= days, early, late)
-
-    return index, np.maximum(start[index], midnight(day)), np.minimum(end[index], midnight(day + 1)), day
