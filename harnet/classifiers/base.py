@@ -10,7 +10,8 @@ from torch import Tensor
 
 from harnet.compute import Compute
 from harnet.errors import HarnetError
-from harnet.module_base import Module
+from harnet.forks import guard_torch
+from harnet.reduction.fitted_module import FittedModule
 from harnet.reduction.problems import Problems
 from harnet.settings import settings_of
 
@@ -20,7 +21,7 @@ NOT_CONVERGED = "not converged"
 FAILED = "failed"
 
 
-class Classifier(Module):
+class Classifier(FittedModule):
     """Fits ``B`` problems at once and scores ``B`` sets of rows.
 
     A subclass checks and stores plain (JSON) settings under their own names in ``__init__``, and writes
@@ -99,13 +100,9 @@ class Classifier(Module):
             return None
         return {name: tensor[cell : cell + 1] if tensor.ndim else tensor for name, tensor in state.items()}
 
-    def keep(self, **learned: Tensor) -> None:
-        """Store learned tensors as buffers."""
-        for name, tensor in learned.items():
-            self.register_buffer(name, tensor)
-
     def fit_steps(self, problems: Problems, compute: Compute | None = None) -> Iterator[None]:
         """Fit, pausing after each epoch or iteration so that a Trainer can own the loop."""
+        guard_torch()
         if not bool(problems.x.sum().isfinite()) and not bool(problems.x.isfinite().all()):
             raise HarnetError("The training rows hold NaN or infinite values. Remove or fill them first.")
         self.compute = compute or self.compute
@@ -130,6 +127,7 @@ class Classifier(Module):
 
     def forward(self, x: Tensor) -> Tensor:
         """``[B, M, D]`` to scores ``[B, M, class]``."""
+        guard_torch()
         if "class_present" not in self._buffers:
             raise HarnetError(f"This {type(self).__name__} is not fitted yet. Call fit(problems) first.")
         cells, features = len(self.class_present), int(self.n_features)

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from dataclasses import astuple, dataclass
+from typing import Any, ClassVar, Self
 
 import torch
+from lightning.pytorch import LightningModule
 from torch import Tensor
 
 from harnet.compute import Compute
 from harnet.data.dataset import Channel
 from harnet.data.windows import Windows
 from harnet.errors import HarnetError
-from harnet.module_base import Module
+from harnet.forks import guard_torch
 from harnet.ops.devices import out_of_memory
 from harnet.settings import settings_of
 
@@ -46,11 +48,14 @@ class Features:
         return [column for column, read in enumerate(self.reads) if present.issuperset(read)]
 
 
-class FeatureSet(Module):
+class FeatureSet(LightningModule):
     """Turns windows into rows of features. It learns nothing.
 
     A subclass checks and stores plain (JSON) settings under their own names in ``__init__``, and writes
     ``layout`` and ``forward``. A feature depends only on its own window and on the channels that it reads.
+
+    Its state is the channels and the rate that it last extracted from, or was given by ``bind``. Once it has
+    them, it can be called on the windows alone, as in ``nn.Sequential``.
     """
 
     #: Whether a row is the window itself.
@@ -59,6 +64,45 @@ class FeatureSet(Module):
     def __init__(self) -> None:
         super().__init__()
         self.compute = Compute()
+        self._bound: tuple[tuple[Channel, ...], float] | None = None
+
+    def bind(self, channels: Sequence[Channel], rate: float) -> Self:
+        """Say what the windows of later calls hold.
+
+        Args:
+            channels: The windows' channels, in order.
+            rate: Their sampling rate in Hz.
+
+        Returns:
+            This feature set.
+        """
+        self._bound = (tuple(channels), float(rate))
+        return self
+
+    def __call__(self, x: Tensor, *signals: Any, **named: Any) -> Tensor:
+        """``forward``, with the bound channels and rate unless they are given."""
+        guard_torch()
+        if not (signals or named):
+            if self._bound is None:
+                raise HarnetError(
+                    f"This {type(self).__name__} does not know its channels and rate. "
+                    "Call bind(channels, rate) or extract(windows) first."
+                )
+            signals, count = self._bound, len(self._bound[0])
+            if x.ndim != 3 or x.shape[1] != count:
+                raise HarnetError(f"Expected windows of shape [any, {count}, time], not {list(x.shape)}.")
+            x = x.float()
+        return super().__call__(x, *signals, **named)
+
+    def get_extra_state(self) -> Tensor:
+        """The bound channels and rate as JSON in a tensor, which any format for weights can hold."""
+        bound = self._bound and ([astuple(channel) for channel in self._bound[0]], self._bound[1])
+        return torch.tensor(list(json.dumps(bound).encode()), dtype=torch.uint8, device="cpu")
+
+    def set_extra_state(self, state: Tensor) -> None:
+        self._bound = None
+        if bound := json.loads(bytes(state.tolist())):
+            self.bind([Channel(*fields) for fields in bound[0]], bound[1])
 
     def layout(self, channels: Sequence[Channel], rate: float, length: int) -> Layout:
         """The columns of ``forward``. Raises ``HarnetError`` if the set cannot serve such windows."""
@@ -79,10 +123,19 @@ class FeatureSet(Module):
         return settings_of(self)
 
     def extract(self, windows: Windows, compute: Compute | None = None) -> Features:
-        """The features of every window, made in chunks that fit a CPU's cache or a GPU's budget."""
+        """Compute the features of every window, in chunks that fit a CPU's cache or a GPU's budget.
+
+        Args:
+            windows: From ``Windowing.cut``.
+            compute: The device and the memory budget; by default those of the last call.
+
+        Returns:
+            The features' ``values`` and ``names``.
+        """
+        guard_torch()
         self.compute = compute or self.compute
         device, data = self.compute.torch_device(), windows.dataset
-        names, reads = self.describe(data.channels, data.rate, windows.length)
+        names, reads = self.bind(data.channels, data.rate).describe(data.channels, data.rate, windows.length)
         if windows.lengths is not None and not self.sequence:
             return Features(self._of_segments(windows, names), names, reads)
         samples = self.compute.memory_bytes // WORKING_BYTES_A_SAMPLE

@@ -34,7 +34,7 @@ def trainer_arguments(settings: Mapping[str, Any], own: Sequence[Callback] = ())
             raise unknown_name("setting of trainer", name, (n for n in known if n not in PLACEMENT))
     if settings.get("max_epochs") != -1:
         check_number("trainer.max_epochs", settings.get("max_epochs"), at_least=1, whole=True)
-    callbacks = [_for_one_cell(callback) for callback in _objects(settings, "callbacks", Callback)]
+    callbacks = [_for_one_cell(callback) for callback in trainer_objects(settings, "callbacks", Callback)]
     return {
         "enable_checkpointing": any(isinstance(callback, Checkpoint) for callback in callbacks),
         "enable_progress_bar": any(isinstance(callback, ProgressBar) for callback in callbacks),
@@ -42,7 +42,7 @@ def trainer_arguments(settings: Mapping[str, Any], own: Sequence[Callback] = ())
         "num_sanity_val_steps": 0,
         **settings,
         "callbacks": [*own, *callbacks],
-        "logger": settings.get("logger") is True or _objects(settings, "logger", Logger) or False,
+        "logger": settings.get("logger") is True or trainer_objects(settings, "logger", Logger) or False,
     }
 
 
@@ -55,8 +55,8 @@ def check_trainer(settings: Mapping[str, Any]) -> None:
         raise HarnetError(f"Lightning refuses the trainer settings: {error}") from error
 
 
-def _objects(settings: Mapping[str, Any], name: str, kind: type) -> list[Any]:
-    """The callbacks or loggers: one, a list or a mapping by name, each an object or a config."""
+def trainer_objects(settings: Mapping[str, Any], name: str, kind: type) -> list[Any]:
+    """Build ``settings[name]``: one ``kind``, a list or a mapping by name, each an object or a config."""
     given, key = settings.get(name) or [], f"trainer.{name}"
     if isinstance(given, Mapping) and catalog.TARGET not in given:
         listed = [(f"{key}.{label}", item) for label, item in given.items() if item is not None]

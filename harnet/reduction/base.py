@@ -4,17 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from harnet.compute import Compute
-from harnet.module_base import Module
+from harnet.errors import HarnetError
+from harnet.forks import guard_torch
 from harnet.ops.moments.sums import Moments
 from harnet.ops.projection import rescale
-from harnet.reduction.inputs import Cell, FeatureTable
+from harnet.reduction.fitted_module import FittedModule
+from harnet.reduction.inputs import Cell, FeatureTable, Rows
+from harnet.reduction.moments import SplitMoments
+from harnet.reduction.problems import default_names
+
+#: Begins the names of a fitted reduction's buffers, which might otherwise be those of its settings.
+KEPT = "fitted_"
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,14 +66,20 @@ class Transform:
         return {name: tensor.contiguous().clone() for name, tensor in parts.items() if tensor is not None}
 
 
-class Reduction(Module):
-    """Fits a ``Transform`` for each of many cells. Its constructor only checks and stores settings."""
+class Reduction(FittedModule):
+    """Scales features, and selects or projects them. Its constructor only checks and stores settings.
+
+    A study calls ``fit_cells``, for a ``Transform`` a cell. Alone, it is a module: ``fit`` keeps one
+    transform as buffers, and ``forward`` applies it.
+    """
 
     @property
     def needs_scatter(self) -> bool:
-        """Whether ``fit`` reads whole scatter matrices, not only their diagonals."""
+        """Whether ``fit_cells`` reads whole scatter matrices, not only their diagonals."""
         return False
 
+    #: Whether it reads the rows' classes.
+    supervised: ClassVar[bool] = False
     #: Whether results.csv lists the features that each cell kept.
     selects: ClassVar[bool] = False
     #: The most cells in a batch. A larger one gains nothing, holds back progress and loses more to a kill.
@@ -79,11 +92,68 @@ class Reduction(Module):
     def check(self, names: Sequence[str]) -> None:
         """Refuse features that the settings do not fit."""
 
-    def fit(
+    def fit_cells(
         self, table: FeatureTable, cells: Sequence[Cell], moments: Sequence[Moments], compute: Compute
     ) -> list[Transform]:
         """One transform a cell. ``moments`` are of each cell's training rows; a split's cells share them."""
         raise NotImplementedError
+
+    def fit(
+        self,
+        x: Tensor,
+        y: Tensor | None = None,
+        names: Sequence[str] | None = None,
+        seed: int = 0,
+        compute: Compute | None = None,
+    ) -> Self:
+        """Fit on all rows, on the device that holds them.
+
+        Args:
+            x: ``[row, feature]``.
+            y: Class indices ``[row]``. Only forward selection needs them.
+            names: One a feature. Only a reduction that selects by name needs them.
+            seed: For the inner folds of forward selection.
+            compute: The memory budget and the kernels.
+
+        Returns:
+            This reduction.
+        """
+        guard_torch()
+        x, compute = torch.as_tensor(x).detach().float().contiguous(), compute or Compute()
+        if x.ndim != 2 or not x.numel() or not bool(x.isfinite().all()):
+            raise HarnetError(
+                f"A reduction is fitted on finite numbers of shape [row, feature]; these are {list(x.shape)}. "
+                "Remove or fill any NaN first."
+            )
+        if y is None and self.supervised:
+            raise HarnetError(f"{type(self).__name__} needs the rows' classes. Call fit(x, y).")
+        labels = torch.as_tensor(np.zeros(len(x)) if y is None else y, device=x.device).long()
+        names = default_names("feature", x.shape[1]) if names is None else tuple(names)
+        if labels.shape != x.shape[:1] or len(names) != x.shape[1] or int(labels.min()) < 0:
+            raise HarnetError(f"Give {len(x)} class indices from 0 up, and {x.shape[1]} feature names.")
+        self.check(names)
+        table = FeatureTable(x, labels, None, default_names("class", int(labels.max()) + 1), names)
+        cell = Cell(Rows(np.arange(len(x)), np.arange(0)), np.arange(len(names)), seed)
+        moments = SplitMoments(table, self.needs_scatter, compute)(cell.rows)
+        (transform,) = self.fit_cells(table, [cell], [moments], compute)
+        self._buffers.clear()
+        self.keep(**{f"{KEPT}{name}": tensor for name, tensor in transform.state().items()})
+        return self
+
+    @property
+    def transform(self) -> Transform:
+        """What ``fit`` learned."""
+        return Transform(**{name.removeprefix(KEPT): kept for name, kept in self.named_buffers()})
+
+    def forward(self, x: Tensor) -> Tensor:
+        """``[row, feature]`` to ``[row, width]``."""
+        guard_torch()
+        if not self._buffers:
+            raise HarnetError(f"This {type(self).__name__} is not fitted yet. Call fit(x) first.")
+        transform = self.transform
+        if x.ndim != 2 or x.shape[1] != len(transform.scale):
+            raise HarnetError(f"Expected rows of shape [any, {len(transform.scale)}], not {list(x.shape)}.")
+        return transform(x.float())
 
 
 def scaled_columns(moments: Sequence[Moments], columns: Sequence[Tensor]) -> list[Transform]:

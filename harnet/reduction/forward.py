@@ -36,7 +36,7 @@ class ForwardSelection(Reduction):
         rows: At most this many training rows take part; ``None`` takes all.
     """
 
-    selects = True
+    selects = supervised = True
     most_cells = 32  # each takes a second or more
 
     def __init__(
@@ -58,7 +58,7 @@ class ForwardSelection(Reduction):
     def width(self, n_columns: int) -> int:
         return min(n_columns, self.count)
 
-    def fit(
+    def fit_cells(
         self, table: FeatureTable, cells: Sequence[Cell], moments: Sequence[Moments], compute: Compute
     ) -> list[Transform]:
         everything = scaled_columns(moments, columns_of(table, cells))

@@ -34,7 +34,7 @@ class PrincipalComponents(Reduction):
     def width(self, n_columns: int) -> int:
         return n_columns if self.components < 1 else min(n_columns, int(self.components))
 
-    def fit(
+    def fit_cells(
         self, table: FeatureTable, cells: Sequence[Cell], moments: Sequence[Moments], compute: Compute
     ) -> list[Transform]:
         return fit_components(moments, columns_of(table, cells), self.components, compute)

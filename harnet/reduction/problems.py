@@ -85,3 +85,8 @@ class Problems:
         return replace(
             self, x=self.x.to(device), y=self.y.to(device), weight=self.weight.to(device), groups=groups
         )
+
+
+def default_names(kind: str, count: int) -> tuple[str, ...]:
+    """``class0``, ``class1`` and so on, for classes or features that come without names."""
+    return tuple(f"{kind}{index}" for index in range(count))

@@ -61,7 +61,8 @@ class Reducer:
         for first in range(0, len(splits), step):
             moments = {split[0].rows: self.moments(split[0].rows) for split in splits[first : first + step]}
             some = [cell for split in splits[first : first + step] for cell in split]
-            transforms += self.reduction.fit(self.table, some, [moments[c.rows] for c in some], self.compute)
+            own = [moments[cell.rows] for cell in some]
+            transforms += self.reduction.fit_cells(self.table, some, own, self.compute)
         return transforms
 
     def apply(

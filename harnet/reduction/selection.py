@@ -29,7 +29,7 @@ class AllFeatures(Reduction):
         check_choice("reduction.scale", scale, (True, False))
         self.scale = scale
 
-    def fit(
+    def fit_cells(
         self, table: FeatureTable, cells: Sequence[Cell], moments: Sequence[Moments], compute: Compute
     ) -> list[Transform]:
         length, scaling = table.sequence_length or 1, {}
@@ -61,7 +61,7 @@ class LargestVariance(Reduction):
     def width(self, n_columns: int) -> int:
         return min(n_columns, self.count)
 
-    def fit(
+    def fit_cells(
         self, table: FeatureTable, cells: Sequence[Cell], moments: Sequence[Moments], compute: Compute
     ) -> list[Transform]:
         kept = [
@@ -99,7 +99,7 @@ class NamedFeatures(Reduction):
             if name not in names:
                 raise unknown_name("feature in reduction.names", name, names)
 
-    def fit(
+    def fit_cells(
         self, table: FeatureTable, cells: Sequence[Cell], moments: Sequence[Moments], compute: Compute
     ) -> list[Transform]:
         wanted = np.array([table.names.index(name) for name in self.names])
