@@ -1,9 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
+OLDEST := build/oldest
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist loadfile
 
-.PHONY: demo install test test-slow lint benchmark accuracy
+.PHONY: demo install test test-slow test-oldest lint benchmark accuracy
 
 demo: install
 	$(BIN)/harnet
@@ -15,6 +16,13 @@ test: .venv/.test-installed
 
 test-slow: .venv/.test-installed
 	$(PYTEST) -m slow
+
+# The lower bound of every range in pyproject.toml. PyTorch's default build is a download of 3 GB.
+test-oldest: | $(BIN)/python
+	$(PYTHON) -m venv --clear $(OLDEST)
+	grep -oE '"[a-z0-9-]+>=[0-9.]+' pyproject.toml | sed 's/"//; s/>=/==/' > $(OLDEST)/bounds.txt
+	$(OLDEST)/bin/python -m pip install --quiet --constraint $(OLDEST)/bounds.txt '.[onnx,sklearn]'
+	PATH="$(abspath $(OLDEST))/bin:$$PATH" bash .ci/short-study
 
 lint: .venv/.test-installed
 	$(BIN)/ruff check .

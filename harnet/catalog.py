@@ -28,6 +28,11 @@ _Loader.add_implicit_resolver(
 )
 
 
+def parse_yaml(text: str | bytes) -> Any:
+    """The plain values of a config file's text, with numbers read as the command line reads them."""
+    return yaml.load(text, _Loader)
+
+
 def choices(group: str) -> list[str]:
     """The names in a group such as ``classifier``."""
     check_choice("group", group, (*GROUPS, "only"))
@@ -42,7 +47,7 @@ def preset_text(group: str, name: str) -> str:
 
 def preset(group: str, name: str) -> dict[str, Any]:
     """The settings of ``conf/GROUP/NAME.yaml``, with those that it inherits."""
-    own = yaml.load(preset_text(group, name), _Loader)
+    own = parse_yaml(preset_text(group, name))
     settings: dict[str, Any] = {}
     for parent in own.pop("defaults", ()):
         if parent != "_self_":

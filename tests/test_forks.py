@@ -34,10 +34,15 @@ def labels(route):
         predictions = model.predict(samples if route == "array" else harnet.from_frame(frame, rate=data.rate))
     return predictions.windows["label"].to_list(), predictions.totals.rows()
 
+def threads(_):
+    return torch.get_num_threads()
+
 routes = ["array", "frame", "missing", "path", "stream"]
 expected = list(map(labels, routes))
-with multiprocessing.get_context("fork").Pool(1) as pool:
-    assert pool.map_async(labels, routes).get(120) == expected
+torch.set_num_threads(2)
+with multiprocessing.get_context("fork").Pool(1, maxtasksperchild=1) as pool:  # each route in a new child
+    assert pool.map_async(threads, [0]).get(120) == [2], "a child that leaves harnet alone is left alone"
+    assert pool.map_async(labels, routes, chunksize=1).get(240) == expected
 """
 
 

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-import argparse
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from datetime import datetime
+from functools import cache
 from pathlib import Path
-from typing import Any, NoReturn, cast
+from typing import Any, cast
 
 import yaml
-from hydra import compose, initialize_config_module
+from hydra import compose, initialize_config_dir, initialize_config_module
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override
@@ -20,12 +21,13 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from harnet import catalog
+from harnet.cli.config_files import ConfigFile
 from harnet.cli.experiments import fit_experiment, not_chosen
+from harnet.cli.flags import CONFIG_MODULE, Flags, ask_hydra, config_text, split_flags
 from harnet.errors import HarnetError, check_choice, unknown_name
 from harnet.study.variants import flatten
-from harnet.text import quoted, uninterpolated
+from harnet.text import listing, quoted, uninterpolated
 
-CONFIG_MODULE = "harnet.conf"
 #: Values of these settings are taken as typed, since paths and patterns hold signs that Hydra would parse.
 VERBATIM = re.compile(r"\+*(out|model|data\.(path|paths\.\w+|pattern|time_format|label_table))")
 #: harnet lays out its own folders, and -m chooses the mode, so nothing would read these.
@@ -36,39 +38,30 @@ EXTRAS = {
 }
 
 
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        raise HarnetError(f"{message}. See harnet --help.")
-
-
 @dataclass(frozen=True)
 class Request:
     """A parsed command line. ``config_name`` is a file in conf/.
 
-    ``guesses`` are the warnings of a survey, on which some of the overrides then rest.
+    ``guesses`` are the warnings of ``harnet.survey``, on which some of the overrides then rest.
     """
 
     config_name: str
     overrides: tuple[str, ...]
     multirun: bool = False
-    config_dir: str | None = None
-    show: bool = False
+    flags: Flags = field(default_factory=Flags)
+    file: ConfigFile | None = None
     guesses: tuple[str, ...] = ()
 
     @classmethod
-    def parse(cls, config_name: str, arguments: Sequence[str]) -> Request:
-        parser = _Parser(add_help=False)
-        parser.add_argument("overrides", nargs="*")
-        parser.add_argument("-m", "--multirun", action="store_true")
-        parser.add_argument("-cd", "--config-dir")
-        parser.add_argument("-c", "--cfg", choices=["job"])
-        parsed = parser.parse_intermixed_args(arguments)
-        if parsed.config_dir and not Path(parsed.config_dir).is_dir():
-            raise HarnetError(f"--config-dir {parsed.config_dir} is not a folder.")
-        overrides = tuple(_literal(override, parsed.multirun) for override in parsed.overrides)
+    def parse(cls, config_name: str, arguments: Sequence[str], flags: Flags | None = None) -> Request:
+        """The request that ``arguments`` make. They hold the flags too, unless ``flags`` is given."""
+        flags, words = (flags, arguments) if flags else split_flags(arguments)
+        overrides = (_literal(word, flags.multirun) for word in words)
         # Many Hydra projects add their experiment; here it is always among the defaults.
-        overrides = tuple(re.sub(r"^\+experiment=", "experiment=", override) for override in overrides)
-        return cls(config_name, overrides, parsed.multirun, parsed.config_dir, bool(parsed.cfg))
+        overrides = (re.sub(r"^\+experiment=", "experiment=", override) for override in overrides)
+        return cls(
+            config_name, tuple(overrides), flags.multirun, flags, ConfigFile.named_by(flags, config_name)
+        )
 
     @property
     def swept(self) -> list[str]:
@@ -76,8 +69,7 @@ class Request:
 
     def arguments(self) -> list[str]:
         """What to type for this request."""
-        folder = ["--config-dir", self.config_dir] if self.config_dir else []
-        return [*["-m"] * self.multirun, *folder, *map(self._shortest, self.overrides)]
+        return [*["-m"] * self.multirun, *self.flags.arguments(), *map(self._shortest, self.overrides)]
 
     def _shortest(self, override: str) -> str:
         """The override without Hydra's quotes, if it is read the same that way."""
@@ -99,6 +91,8 @@ class Request:
         own_window = [o.input_line or "" for o in parsed if o.key_or_group.partition(".")[0] == "window"]
         if chosen.get("experiment") and any(re.fullmatch("window=(?!default$).*", o) for o in own_window):
             config.window = self._compose(own_window).window  # an experiment's lengths are for its own kind
+        if self.file:
+            self._finish_file(self.file, config)
         # `+key=value` may add to a component, which checks it; nothing would read a new top-level key.
         if added := [o.key_or_group for o in parsed if o.is_add() or o.is_force_add()]:
             known = [*self._compose([]), "experiment"]
@@ -114,20 +108,56 @@ class Request:
         config = self.compose(overrides)
         return plain(config, config.hydra)
 
-    def as_yaml(self) -> str:
-        config = self.compose([o for o in self.overrides if not parse_overrides([o])[0].is_sweep_override()])
-        return OmegaConf.to_yaml(
-            OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
-        )
+    def answer(self) -> str | None:
+        """Answer the flags that only ask something. ``None`` means that there is a job to run."""
+        flags = self.flags
+        fixed = [text for text in self.overrides if not parse_overrides([text])[0].is_sweep_override()]
+        if flags.cfg:
+            config = self.compose(fixed)
+            set_folder(config, out_folder(config))
+            with _resolving(config):
+                return config_text(config, flags)
+        if flags.info:
+            self.compose(fixed)  # for its plainer errors
+            ask_hydra(*self._primary(), [*self._with_file(fixed), "--info", flags.info])
+        elif flags.hydra_help:
+            ask_hydra(*self._primary(), ["--hydra-help"])
+        elif flags.shell_completion:
+            ask_hydra(*self._primary(), ["--shell-completion", *fixed])
+        else:
+            return None
+        return ""
+
+    def _primary(self) -> tuple[str, str]:
+        """Hydra's config path and config name."""
+        if self.file and self.file.is_primary:
+            return str(self.file.path.parent), self.file.path.stem
+        return f"pkg://{CONFIG_MODULE}", self.config_name
+
+    def _with_file(self, overrides: Sequence[str]) -> list[str]:
+        """``overrides`` after those that bring in the user's folders and file."""
+        paths = [f"pkg://{CONFIG_MODULE}"] * bool(self.file and self.file.is_primary)
+        paths += [f"file://{folder}" for folder in self.flags.folders]
+        own = [f"hydra.searchpath=[{','.join(map(quoted, paths))}]"] if paths else []
+        if self.file and not self.file.is_primary:
+            typed = [override.key_or_group for override in parse_overrides(overrides)]
+            own += self.file.as_overrides(_top_level_keys(self.config_name), typed)
+        return [*own, *overrides]
 
     def _compose(self, overrides: Sequence[str]) -> DictConfig:
-        own = (
-            [f"hydra.searchpath=[{quoted(f'file://{Path(self.config_dir).resolve()}')}]"]
-            if self.config_dir
-            else []
-        )
-        with initialize_config_module(CONFIG_MODULE, "harnet", version_base="1.3"):
-            return compose(self.config_name, [*own, *overrides], return_hydra_config=True)
+        (path, name), overrides = self._primary(), self._with_file(overrides)
+        start = initialize_config_module if path.startswith("pkg://") else initialize_config_dir
+        with start(path.removeprefix("pkg://"), "harnet", version_base="1.3"):
+            return compose(name, overrides, return_hydra_config=True)
+
+    def _finish_file(self, file: ConfigFile, config: DictConfig) -> None:
+        if not file.is_primary:
+            file.name_choices(config)
+        elif lacking := [key for key in _top_level_keys(self.config_name) if key not in config]:
+            raise HarnetError(
+                f"{file.path} lacks {listing(lacking, 4)}. Give it a name of its own, and start its "
+                f"defaults with `- {self.config_name}`."
+            )
 
     def _sections(self, classifier: str) -> list[str]:
         """The sections of ``classifier`` that this choice brings. A user's file may name them freely."""
@@ -138,9 +168,7 @@ class Request:
     def _explain(self, error: Exception, overrides: Sequence[str]) -> HarnetError:
         if isinstance(error, MissingConfigException) and "/" in (error.missing_cfg_file or ""):
             group, _, name = str(error.missing_cfg_file).rpartition("/")
-            own = (
-                [path.stem for path in Path(self.config_dir, group).glob("*.yaml")] if self.config_dir else []
-            )
+            own = [path.stem for folder in self.flags.folders for path in (folder / group).glob("*.yaml")]
             options = error.options or [*(catalog.choices(group) if group in catalog.GROUPS else ()), *own]
             return HarnetError(f"{unknown_name(group, name, options)}{EXTRAS.get(group, '')}")
         if found := re.match(r"Could not override '([^']+)'", str(error)):
@@ -158,6 +186,11 @@ class Request:
         config = cast(dict[str, Any], OmegaConf.to_container(self.compose(chosen)))
         del config["hydra"]
         return [key for key in (*groups, *flatten(config)) if not key.endswith("_")]
+
+
+@cache
+def _top_level_keys(config_name: str) -> tuple[str, ...]:
+    return tuple(str(key) for key in Request(config_name, ()).compose([]) if key != "hydra")
 
 
 def parse_overrides(overrides: Sequence[str]) -> list[Override]:
@@ -181,23 +214,30 @@ def _check_override(override: Override) -> None:
         raise HarnetError(f"{key} takes one choice, not a list. To sweep over several, use -m {key}=a,b.")
 
 
-def plain(config: DictConfig, hydra: DictConfig) -> dict[str, Any]:
-    """A composed config as plain values. ``choices`` names the file that each group took."""
+@contextmanager
+def _resolving(config: DictConfig) -> Iterator[None]:
+    """Let ``${hydra:...}`` resolve, as Hydra itself does only within a job, and put errors plainly."""
     running = HydraConfig.instance().cfg
     try:
-        if "hydra" in config:  # for ${hydra:...}, which Hydra itself resolves only within a job
+        if "hydra" in config:
             HydraConfig.instance().set_config(config)
             OmegaConf.set_readonly(config.hydra, False)
+        yield
+    except OmegaConfBaseException as error:
+        raise HarnetError(str(error).splitlines()[0]) from error
+    finally:
+        HydraConfig.instance().cfg = running
+
+
+def plain(config: DictConfig, hydra: DictConfig) -> dict[str, Any]:
+    """A composed config as plain values. ``choices`` names the file that each group took."""
+    with _resolving(config):
         settings = {
             str(key): OmegaConf.to_container(value, resolve=True) if OmegaConf.is_config(value) else value
             for key in config
             if key != "hydra"
             for value in [catalog.MISSING if OmegaConf.is_missing(config, key) else config[key]]
         }
-    except OmegaConfBaseException as error:
-        raise HarnetError(str(error).splitlines()[0]) from error
-    finally:
-        HydraConfig.instance().cfg = running
     for key, value in flatten(settings).items():
         if value == catalog.MISSING:
             raise catalog.no_default(key)

@@ -95,16 +95,24 @@ def _dispatch(arguments: list[str]) -> int:
 def _configured(command: str, arguments: list[str], reporter: Reporter | None) -> None:
     from harnet.cli.config import Request, out_folder, plain, set_folder
     from harnet.cli.data_paths import spelt_out, take_paths
+    from harnet.cli.flags import split_flags
 
-    paths, arguments = take_paths(arguments)
-    request = Request.parse("config" if command == "study" else command, arguments)
+    flags, typed_words = split_flags(arguments)
+    if flags.shell_completion:  # the subcommand is on the line that is being completed
+        typed = os.environ.get("COMP_LINE", "").split()[1:2]
+        command = typed[0] if typed and typed[0] in CONFIGURED else "study"
+    folders = [word for folder in flags.folders for word in ("--config-dir", str(folder))]
+    paths, words = take_paths([*folders, *typed_words])
+    request = Request.parse("config" if command == "study" else command, words[len(folders) :], flags)
     if command != "study" and (request.multirun or request.swept):
         raise HarnetError(f"harnet {command} does not sweep. Give each setting one value.")
     if paths:
         request = spelt_out(request, paths)
+    if paths or words[len(folders) :] != typed_words:
         arguments = request.arguments()
-    if request.show:
-        _say(request.as_yaml(), sys.stdout)
+    if (answer := request.answer()) is not None:
+        if answer:
+            _say(answer, sys.stdout)
         return
     if command == "study":
         from harnet.cli.sweep import study_command

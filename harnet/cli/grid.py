@@ -65,7 +65,9 @@ class RunGrid:
     def with_presets(self, request: Request) -> RunGrid:
         """With the sweeps of the experiment first, less those that the command line settles."""
         words = [*self.fixed, *self.sample()]
-        if not request.config_dir and not any(re.match(r"\W*(experiment|hydra)", word) for word in words):
+        if not (request.flags.folders or request.file) and not any(
+            re.match(r"\W*(experiment|hydra)", word) for word in words
+        ):
             return self
         params = _own_sweeps(request, words)
         for word in (word for axis in self.axes() for word in axis if word.startswith("experiment=")):

@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 import harnet
+from harnet import catalog
 from harnet.cli import main
 
 pytestmark = pytest.mark.slow
@@ -18,6 +19,7 @@ pytestmark = pytest.mark.slow
 ROOT = Path(__file__).parents[2]
 HARNET = [sys.executable, "-m", "harnet"]
 STUDY = ["data.subjects=3", "classifier=[nb,gmm2,forest]", "cv=kfold", "cv.repeats=2", "sensors=single_units"]
+DEMO_SETTINGS = catalog.preset("data", "demo").keys() - {catalog.TARGET}
 
 
 def scores(folder):
@@ -33,42 +35,55 @@ def whole(tmp_path_factory):
 
 def test_help_mistakes_inspect_and_report_never_load_torch(whole, tmp_path):
     calls = [["--help"], ["train", "--help"], ["classifier=svn"], ["cv.fold=3"], ["sensors.units=[x]"]]
-    calls += [["inspect"], ["report", str(whole), "out=again"]]
+    calls += [["inspect"], ["report", str(whole), "out=again"], ["--info"], ["--hydra-help"]]
     program = (
         f"import sys; from harnet.cli import main; codes = [main(call) for call in {calls!r}]; "
         "print(codes, 'torch' in sys.modules, 'lightning' in sys.modules)"
     )
     done = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True, text=True)
-    assert done.stdout.splitlines()[-1] == "[0, 0, 2, 2, 2, 0, 0] False False", done.stderr
+    assert done.stdout.splitlines()[-1] == "[0, 0, 2, 2, 2, 0, 0, 0, 0] False False", done.stderr
 
 
-def imported_by(arguments, cwd):
-    command = [sys.executable, "-X", "importtime", "-m", "harnet", *arguments]
-    environment = os.environ | {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0"}
-    done = subprocess.run(command, cwd=cwd, env=environment, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr[-2000:]
-    return {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
-
-
-def test_commands_do_without_lightning_and_score_as_python_does(whole, tmp_path):
-    """They also run in the C locale."""
-    slow = {"lightning", "torchmetrics", "matplotlib", "scipy.stats", "scipy.signal", "torch._dynamo"}
-    assert not slow & imported_by([*STUDY, "out=run"], tmp_path)
-    assert scores(tmp_path / "run") == scores(whole)
-    assert (tmp_path / "run" / "summary.csv").exists()
-    assert list((tmp_path / "run" / "tensorboard").rglob("events.*"))
-    assert main(["train", "data.subjects=2", "classifier=nb", f"out={tmp_path / 'model'}"]) == 0
-    assert not slow & imported_by(["predict", "model=model", "data=demo", "out=new"], tmp_path)
-
-
-def test_a_users_own_component_is_a_lightning_module_in_a_command(tmp_path):
-    (tmp_path / "mine.py").write_text(
-        "from lightning.pytorch import LightningModule\n"
-        "from harnet.classifiers.naive_bayes import GaussianNaiveBayes\n"
-        "class Mine(GaussianNaiveBayes): pass\n"
-        "assert issubclass(Mine, LightningModule)\n"
+def test_a_command_in_the_c_locale_scores_as_python_does_on_lightning_modules(whole, tmp_path):
+    (tmp_path / "sitecustomize.py").write_text(
+        "import atexit, sys\n"
+        "def tell():\n"
+        "    if base := sys.modules.get('harnet.classifiers.base'):\n"
+        "        print(base.Classifier.__mro__)\n"
+        "atexit.register(tell)\n"
     )
-    imported_by(["classifier=nb", "classifier.nb._target_=mine.Mine", "dry_run=true"], tmp_path)
+    environment = {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0", "PYTHONPATH": str(tmp_path)}
+    done = subprocess.run(
+        [*HARNET, *STUDY, "out=run"],
+        cwd=tmp_path,
+        env=os.environ | environment,
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr[-2000:]
+    assert "LightningModule" in done.stdout
+    assert scores(tmp_path / "run") == scores(whole)
+    assert list((tmp_path / "run" / "tensorboard").rglob("events.*"))
+
+
+def test_ctrl_c_waits_for_an_import_to_end(tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "import signal, time\n"
+        "signal.raise_signal(signal.SIGINT)\n"
+        "print('imported')\n"
+        "def read():\n"
+        "    for _ in range(6000):\n"
+        "        time.sleep(0.01)\n"
+    )
+    done = subprocess.run(
+        [*HARNET, "inspect", "data._target_=mine.read", *(f"~data.{key}" for key in DEMO_SETTINGS)],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    assert (done.returncode, done.stdout) == (130, "imported\n"), done.stderr
+    assert "Traceback" not in done.stderr
 
 
 def test_interrupted_and_killed_runs_end_with_the_scores_of_an_unbroken_one(whole, tmp_path):
