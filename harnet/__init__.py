@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from harnet.deploy.model import Model, load_model
     from harnet.errors import HarnetError
     from harnet.features.base import FeatureSet
+    from harnet.reduction.datamodule import ProblemsDataModule
     from harnet.reduction.problems import Problems
     from harnet.study.results import Results, load_results
 
@@ -43,6 +44,7 @@ _HOMES = {
     "deploy.model": ("Model", "load_model"),
     "errors": ("HarnetError",),
     "features.base": ("FeatureSet",),
+    "reduction.datamodule": ("ProblemsDataModule",),
     "reduction.problems": ("Problems",),
     "study.results": ("Results", "load_results"),
 }
@@ -57,6 +59,7 @@ __all__ = [
     "Model",
     "NetworkClassifier",
     "Problems",
+    "ProblemsDataModule",
     "Results",
     "Windowing",
     "compare",

@@ -57,8 +57,13 @@ class Compute:
             check_number("compute.threads", self.threads, at_least=1, whole=True)
 
     @property
+    def memory_chosen(self) -> bool:
+        """Whether ``memory_gb`` was given."""
+        return not isinstance(self.memory_gb, _Unset)
+
+    @property
     def memory_bytes(self) -> int:
-        if isinstance(self.memory_gb, _Unset) and (offered := _card_bytes(self.torch_device())):
+        if not self.memory_chosen and (offered := _card_bytes(self.torch_device())):
             return offered
         return int(self.memory_gb * 2**30)
 
@@ -94,6 +99,7 @@ class Compute:
         threads = self.threads or min(torch.get_num_threads(), available_cores())
         torch.set_num_threads(1 if "torch" in forks.inherited else threads)  # A fork leaves its pool dead.
         torch.set_float32_matmul_precision("highest")
+        torch.backends.cudnn.allow_tf32 = False  # convolutions and LSTMs have a switch of their own
 
 
 @cache

@@ -60,9 +60,9 @@ def compare(
     whatever ``progress`` is. The arguments after it are the command line's settings of the same names.
     """
     from harnet.report.tensorboard.live import LiveBoard
+    from harnet.study.callbacks import cell_progress
     from harnet.study.candidates import with_shared_settings
     from harnet.study.plan import Plan, Study
-    from harnet.study.progress import progress_bar
     from harnet.study.runner import run_study
 
     check_types(dataset, window, compute)
@@ -89,9 +89,9 @@ def compare(
         folder = Path(
             out if out is not None else stack.enter_context(tempfile.TemporaryDirectory())
         ).expanduser()
-        board = None if out is None else LiveBoard(folder)
-        with progress_bar(notice_console(quiet=not progress)) as update:
-            run_study(plan, folder, compute or Compute(), update, watcher=board)
+        board = [] if out is None else [LiveBoard(folder)]
+        with cell_progress(progress) as bar:
+            run_study(plan, folder, compute or Compute(), callbacks=[bar, *board])
         return load_results(folder)
 
 

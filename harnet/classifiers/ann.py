@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Generator, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import torch
@@ -108,6 +109,7 @@ class NeuralNetwork(Classifier):
         self.max_epochs, self.error_goal, self.validation = max_epochs, error_goal, validation
         self.patience, self.tolerance, self.reject_above = patience, tolerance, reject_above
         self.class_weight = class_weight
+        self._training: tuple[optimisers.Optimiser, list[np.ndarray]] | None = None
 
     def _network(self, features: int, classes: int) -> Network:
         hidden = [features + classes] if self.hidden is None else self.hidden
@@ -206,7 +208,16 @@ class NeuralNetwork(Classifier):
         sample, truth = _sample(optimiser.rows, counts)
         cells, index = np.arange(len(guessing)), torch.arange(len(guessing), device=guessed.device)
         best, mark, stale = guessing + np.inf, guessing + np.inf, np.zeros_like(cells)
-        for epoch in range(self.max_epochs):
+        first = 0
+        if self.resumed:
+            optimiser.restore(self.resumed["optimiser"])
+            cells, best, mark, stale, past = (own.cpu().numpy() for own in self.resumed["progress"])
+            curves[..., : (first := past.shape[-1])] = past
+            self.weights.copy_(self.resumed["weights"])
+            self.curves = dict(zip(names, torch.from_numpy(curves[..., :first]), strict=True))
+            guessing, counts, validated = guessing[cells], counts[cells], validated[cells]
+            sample, held = sample[index := index.new_tensor(cells)], held.take(index)
+        for epoch in range(first, self.max_epochs):
             error = watched = np.nan_to_num(optimiser.epoch().cpu().numpy(), nan=np.inf, posinf=np.inf)
             curves[0, cells, epoch], weights = error, optimiser.weights
             outputs = optimiser.network.forward(sample, optimiser.network.layers(weights))[-1]
@@ -225,16 +236,30 @@ class NeuralNetwork(Classifier):
             if self.optimiser == "sgd":
                 waiting |= (error > NEARLY_LEARNED * guessing) & (stale * counts < LONGEST_PAUSE)
             going = np.flatnonzero(waiting & (error > self.error_goal) & np.isfinite(error))
-            yield
-            if not len(going):
-                return []
-            if len(going) < len(cells):
+            if 0 < len(going) < len(cells):
                 cells, best, mark, stale = cells[going], best[going], mark[going], stale[going]
                 guessing, counts, validated = guessing[going], counts[going], validated[going]
                 optimiser.retain(going.tolist())
                 index, kept = index.new_tensor(cells), index.new_tensor(going)
                 sample, held = sample[kept], held.take(kept) if self.validation else held
+            if self.stepwise:
+                progress = [cells, best, mark, stale, curves[..., : epoch + 1]]
+                self._training = (optimiser, progress) if len(going) else None
+            yield
+            if not len(going):
+                return []
         return cells.tolist()
+
+    def training_state(self) -> dict[str, Any] | None:
+        if self._training is None:
+            return None
+        optimiser, progress = self._training
+        own = {"optimiser": optimiser.state(progress[0].tolist()), "weights": self.weights.clone()}
+        return own | {"progress": [torch.tensor(values) for values in progress]}
+
+    def on_train_end(self) -> None:
+        super().on_train_end()
+        self._training = None
 
     def score(self, x: Tensor) -> Tensor:
         """The log of each output unit's value."""

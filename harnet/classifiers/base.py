@@ -8,10 +8,10 @@ from typing import Any, ClassVar, Self
 import torch
 from torch import Tensor
 
+from harnet.classifiers.trainer_steps import TrainerSteps
 from harnet.compute import Compute
 from harnet.errors import HarnetError
 from harnet.forks import guard_torch
-from harnet.reduction.fitted_module import FittedModule
 from harnet.reduction.problems import Problems
 from harnet.settings import settings_of
 
@@ -21,11 +21,13 @@ NOT_CONVERGED = "not converged"
 FAILED = "failed"
 
 
-class Classifier(FittedModule):
+class Classifier(TrainerSteps):
     """Fits ``B`` problems at once and scores ``B`` sets of rows.
 
     A subclass checks and stores plain (JSON) settings under their own names in ``__init__``, and writes
     ``learn`` and ``score``. All that ``score`` needs goes through ``keep``, which makes it saveable.
+    It then also works under a Lightning Trainer, on a ``DataLoader`` of ``(x, y)`` or a
+    ``ProblemsDataModule``.
 
     Attributes:
         status: One a cell: ``ok``, ``not converged: why`` (its predictions count) or ``failed: why``.
@@ -48,13 +50,11 @@ class Classifier(FittedModule):
 
     def __init__(self) -> None:
         super().__init__()
-        self.automatic_optimization = False
         self.compute = Compute()
         self.status: list[str] = []
         self.curves: dict[str, Tensor] = {}
         self.details: dict[str, list[float | str]] = {}
         self.on_epoch: Callable[[int, int, dict[str, float]], None] | None = None
-        self._steps: Iterator[None] | None = None
 
     def learn(self, problems: Problems) -> Iterator[None] | None:
         """Fit every cell. An iterative method is a generator that yields after each epoch or iteration."""
@@ -75,6 +75,10 @@ class Classifier(FittedModule):
     def cell_bytes(self, n_train: int, n_test: int, n_features: int, n_classes: int) -> int:
         """The working memory that one more cell adds to fitting and scoring, beyond its own rows."""
         return 16 * (n_train + n_test) * (n_features + n_classes)
+
+    def batch_limit(self, device: torch.device) -> int | None:
+        """The most cells to fit at once on ``device``."""
+        return self.most_cells
 
     def family(self) -> Hashable | None:
         """Classifiers of one type with equal families are served by one fit; ``None`` stands alone."""
@@ -126,11 +130,13 @@ class Classifier(FittedModule):
         return scores.masked_fill(~self.class_present[:, None].to(scores.device), -torch.inf)
 
     def forward(self, x: Tensor) -> Tensor:
-        """``[B, M, D]`` to scores ``[B, M, class]``."""
+        """``[B, M, D]`` to scores ``[B, M, class]``. A classifier of one cell takes ``[M, D]`` too."""
         guard_torch()
         if "class_present" not in self._buffers:
             raise HarnetError(f"This {type(self).__name__} is not fitted yet. Call fit(problems) first.")
         cells, features = len(self.class_present), int(self.n_features)
+        if x.ndim == 2 and cells == 1:
+            return self.forward(x[None])[0]
         if x.ndim != 3 or (x.shape[0], x.shape[2]) != (cells, features):
             raise HarnetError(f"Expected rows of shape [{cells}, any, {features}], not {list(x.shape)}.")
         if self.tensor_path and self.class_present.device != x.device:
@@ -140,7 +146,7 @@ class Classifier(FittedModule):
         return self.mask_absent(self.score(x))
 
     def predict(self, x: Tensor) -> Tensor:
-        """``[B, M, D]`` to classes ``[B, M]``."""
+        """``[B, M, D]`` to classes ``[B, M]``, or ``[M, D]`` to ``[M]``."""
         return self.decide(self(x))
 
     def settings(self) -> dict[str, Any]:
@@ -157,17 +163,7 @@ class Classifier(FittedModule):
             self.get_submodule(owner).register_buffer(name, tensor)
         return self
 
-    def configure_optimizers(self) -> None:
-        """Each method has its own batched update, so Lightning holds no optimiser."""
-
-    def on_train_start(self) -> None:
-        self._steps = None
-
-    def training_step(self, problems: Problems) -> None:
-        """One epoch or iteration under ``Trainer.fit(classifier, ProblemsDataModule(problems))``."""
-        self._steps = self._steps or self.fit_steps(problems)
-        try:
-            next(self._steps)
-        except StopIteration:
-            self._steps = None
-            self.trainer.should_stop = True
+    def stopped_early(self) -> None:
+        self.status = [
+            f"{NOT_CONVERGED}: the Trainer stopped it" if own == OK else own for own in self.status
+        ]

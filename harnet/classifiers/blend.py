@@ -6,6 +6,7 @@ import inspect
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from fnmatch import fnmatchcase
+from itertools import zip_longest
 from typing import Any, ClassVar
 
 import torch
@@ -63,18 +64,27 @@ class Blend(Classifier):
         names = problems.feature_names or [("",) * features] * cells
         seen = [[_seen(own, member.get("ignore")) for member in self.members] for own in names]
         self.keep(seen=torch.tensor(seen, device=problems.x.device))
-        for at, part in enumerate(self._parts()):
-            x = self._view(problems.x, at)
-            own = problems if x is problems.x else replace(problems, x=x, feature_names=None)
-            for _ in part.fit_steps(own, self.compute):
-                self.curves |= part.curves
-                yield
+        # The members take turns, so that after any step all of them can score.
+        for _ in zip_longest(*(self._fit_member(problems, at) for at in range(len(self.fitted)))):
+            yield
+        for part in self._parts():
             self.curves |= part.curves
             self.details = part.details | self.details
             self.status = [
                 own if own.startswith(FAILED) or new == OK else new
                 for own, new in zip(self.status, part.status, strict=True)
             ]
+
+    def _fit_member(self, problems: Problems, at: int) -> Iterator[None]:
+        part, x = self._parts()[at], self._view(problems.x, at)
+        part.stepwise = self.stepwise
+        own = problems if x is problems.x else replace(problems, x=x, feature_names=None)
+        for _ in part.fit_steps(own, self.compute):
+            self.curves |= part.curves
+            yield
+
+    def batch_limit(self, device: torch.device) -> int | None:
+        return 1 if device.type == "cpu" else None
 
     def score(self, x: Tensor) -> Tensor:
         logs = []
@@ -86,7 +96,7 @@ class Blend(Classifier):
 
     def cell_bytes(self, n_train: int, n_test: int, n_features: int, n_classes: int) -> int:
         needs = (part.cell_bytes(n_train, n_test, n_features, n_classes) for part in self._parts())
-        return max(needs) + 4 * n_train * n_features
+        return sum(needs) + 4 * n_train * n_features
 
 
 def _build(member: object, class_weight: str | None) -> Classifier:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from typing import ClassVar
 
 import numpy as np
@@ -67,7 +66,7 @@ class MiniRocket(Classifier):
         rows = min(n_train, self.max_windows or n_train)
         return 4 * (rows * self.features + (n_train + n_test) * n_features + self.features * n_classes)
 
-    def learn(self, problems: Problems) -> Iterator[None]:
+    def learn(self, problems: Problems) -> None:
         x = problems.x.unflatten(2, (problems.sequence_channels, -1))
         count, labels = len(dilations(x.shape[3], self.features)), problems.y.cpu().numpy()
         samples, channels, examples = [], [], []
@@ -94,7 +93,6 @@ class MiniRocket(Classifier):
             del features
             if not fits[-1].converged:
                 self.status[cell] = f"{NOT_CONVERGED}: the ridge stopped short; give a larger penalty"
-            yield
         self.details["penalty"] = [fit.penalty for fit in fits]
         self.keep(
             weights=torch.stack([fit.weights for fit in fits]),

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import torch
 from torch import Tensor
 
@@ -10,7 +12,7 @@ from harnet.classifiers.class_weights import CLASS_WEIGHTS, class_emphasis
 from harnet.classifiers.discriminant import GaussianClassifier
 from harnet.errors import check_choice, check_number
 from harnet.ops import gaussian
-from harnet.ops.em import fit_mixtures
+from harnet.ops.em import MixtureFit
 from harnet.ops.mixture_density import component_densities
 from harnet.reduction.problems import Problems
 
@@ -47,9 +49,10 @@ class GaussianMixture(GaussianClassifier):
         self.components, self.regularisation, self.priors = components, regularisation, priors
         self.tolerance, self.max_iterations = tolerance, max_iterations
 
-    def learn(self, problems: Problems) -> None:
+    def learn(self, problems: Problems) -> Iterator[None]:
         counts = problems.class_counts()
-        mean, whitener, offset, history = fit_mixtures(
+        priors = gaussian.log_priors(counts * class_emphasis(counts, self.class_weight), self.priors)
+        fit = MixtureFit(
             *problems.parts(),
             self.compute,
             components=self.components,
@@ -57,28 +60,33 @@ class GaussianMixture(GaussianClassifier):
             tolerance=self.tolerance,
             max_iterations=self.max_iterations,
         )
-        self._record(history, counts)
-
-        priors = gaussian.log_priors(counts * class_emphasis(counts, self.class_weight), self.priors)
-        offset += priors[..., None]
-        self.keep_finite(
-            mean=mean.flatten(1, 2), whitener=whitener.flatten(1, 2), offset=offset.flatten(1, 2)
-        )
-
-    def _record(self, history: Tensor, counts: Tensor) -> None:
-        """Turn each class's log-likelihoods ``[B, class, iteration]`` into the cell's curve and status."""
-        if self.components == 1:
-            return
-        steps = history.isfinite().sum(-1, keepdim=True)
-        iterations = torch.arange(int(steps.max()), device=history.device)
-        held = history.gather(-1, torch.minimum(iterations, steps - 1).clamp(min=0)).nan_to_num(0)
-        curve = gaussian.pool(held, counts)[:, 0].where(iterations < steps.amax(1), torch.nan)
-        self.curves["log_likelihood"] = curve.float()
-        before = history[..., -2] if self.max_iterations > 1 else -torch.inf
-        moving = ((history[..., -1] - before).abs() >= self.tolerance).any(1)
+        curve, latest = counts.new_full((len(counts), self.max_iterations), torch.nan), counts * 0
+        proportions = counts / counts.sum(1, keepdim=True).clamp(min=1)
+        while fit.step():
+            now = fit.history[..., fit.iterations - 1]
+            stopped = now.isnan()
+            latest = latest.where(stopped, now)  # a class that has stopped keeps its last value
+            curve[:, fit.iterations - 1] = (
+                (proportions * latest).sum(1).masked_fill(stopped.all(1), torch.nan)
+            )
+            self.curves["log_likelihood"] = curve[:, : fit.iterations]
+            if self.stepwise:
+                self._keep(fit, priors)
+            yield
+        self.curves = {name: own[:, : int(own.isfinite().sum(1).max())] for name, own in self.curves.items()}
+        before = fit.history[..., -2] if self.max_iterations > 1 else -torch.inf
+        moving = ((fit.history[..., -1] - before).abs() >= self.tolerance).any(1)
         for cell, unfinished in enumerate(moving.tolist()):
             if unfinished:
                 self.status[cell] = f"{NOT_CONVERGED}: EM reached max_iterations={self.max_iterations}"
+        self._keep(fit, priors)
+
+    def _keep(self, fit: MixtureFit, priors: Tensor) -> None:
+        mean, whitener, offset = fit.result()
+        offset = offset + priors[..., None]
+        self.keep_finite(
+            mean=mean.flatten(1, 2), whitener=whitener.flatten(1, 2), offset=offset.flatten(1, 2)
+        )
 
     def score(self, x: Tensor) -> Tensor:
         joint = component_densities(x, self.mean, self.whitener, self.offset, self.compute)
@@ -90,4 +98,5 @@ class GaussianMixture(GaussianClassifier):
 
     def cell_bytes(self, n_train: int, n_test: int, n_features: int, n_classes: int) -> int:
         gaussians = n_classes * self.components
-        return 16 * gaussians * (n_features**2 + n_test) + 16 * n_classes * self.max_iterations
+        rows = 8 * n_train * (n_features + self.components) * (self.components > 1)
+        return rows + 16 * gaussians * (n_features**2 + n_test) + 16 * n_classes * self.max_iterations

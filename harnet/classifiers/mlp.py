@@ -1,4 +1,4 @@
-"""A ReLU network for new people, trained on rows that are disturbed as other people's would be."""
+"""A ReLU network for new subjects, trained with data augmentation, mixup and dropout."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ from harnet.reduction.problems import Problems
 
 BATCH, LEARNING_RATE, WEIGHT_DECAY, WARM_UP = 128, 3e-3, 0.05, 0.15
 DROPOUT, NOISE, MIXING, LABEL_SMOOTHING = 0.3, 0.6, 0.3, 0.03
-#: The disturbances stand in for people who are missing, so beyond this many they fade.
+#: The augmentation stands in for subjects who are missing, so beyond this many it fades.
 FEW_SUBJECTS = 8
 #: An epoch draws as many rows as there are, within these bounds.
 FEWEST_DRAWS, MOST_DRAWS = 64 * BATCH, 400 * BATCH
@@ -30,10 +30,10 @@ READY_ROWS = 1024
 
 
 class RobustPerceptron(Classifier):
-    """A fully connected ReLU network on compressed features, trained by AdamW, a cell at a time.
+    """A fully connected ReLU network on compressed features, trained by AdamW.
 
-    Each drawn row is moved by the difference between some subject and the rest, gets noise, is mixed with
-    another row, and loses some features. It takes a fixed number of steps, and holds no rows out.
+    Each drawn row is augmented: shifted by the difference between some subject and the rest, and given noise.
+    Mixup and dropout follow. It takes a fixed number of steps, and holds no rows out.
 
     Args:
         hidden: Units in each hidden layer.
@@ -71,43 +71,62 @@ class RobustPerceptron(Classifier):
         return [part.unflatten(-1, shape) for part, shape in zip(parts, shapes, strict=True)]
 
     def learn(self, problems: Problems) -> Iterator[None]:
-        x, (cells, rows, features) = problems.x, problems.x.shape
+        x, (cells, _, features) = problems.x, problems.x.shape
         size = sum(math.prod(shape) for shape in self._shapes(features, problems.n_classes))
         self.keep(mean=x.new_zeros(cells, 1, features), scale=x.new_zeros(cells, 1, features))
         self.keep(weights=x.new_zeros(cells, size))
         self.curves = {"loss": x.new_full((cells, self.epochs), torch.nan)}
-        groups = torch.zeros_like(problems.y) if problems.groups is None else problems.groups
-        for cell, real in enumerate(problems.weight > 0):
-            if not len(own := x[cell, real]):
-                continue
-            pieces = slices(rows, 32 * features, piece_bytes(self.compute, x))
-            mean, scale = standardisation(own[None], own.new_ones(1, len(own)), pieces)
-            self.mean[cell], self.scale[cell] = mean[0], scale[0]
-            for piece in pieces:
-                own[piece] = compress(own[piece], mean[0], scale[0])
-            random = np.random.default_rng(problems.seeds[cell])
-            yield from self._train(cell, own, problems.y[cell, real], groups[cell, real], random)
+        trainable = [cell for cell, any_rows in enumerate((problems.weight > 0).any(1).tolist()) if any_rows]
+        # A CPU gains nothing from a batch of cells.
+        batches = [[cell] for cell in trainable] if x.is_cpu else [trainable] * bool(trainable)
+        for _ in zip(*(self._train(problems, batch) for batch in batches), strict=True):
+            yield
 
-    def _train(
-        self, cell: int, x: Tensor, y: Tensor, groups: Tensor, random: np.random.Generator
-    ) -> Iterator[None]:
-        weights = self.weights[cell]
-        for layer in self._layers(weights):
+    def batch_limit(self, device: torch.device) -> int | None:
+        return 1 if device.type == "cpu" else None
+
+    def _rows(self, problems: Problems, cell: int) -> _AugmentedRows:
+        """A cell's compressed rows. Its first weights come from the same generator, ahead of all draws."""
+        real, random = problems.weight[cell] > 0, np.random.default_rng(problems.seeds[cell])
+        x, y = problems.x[cell, real], problems.y[cell, real]
+        pieces = slices(len(x), 32 * x.shape[1], piece_bytes(self.compute, x))
+        mean, scale = standardisation(x[None], x.new_ones(1, len(x)), pieces)
+        self.mean[cell], self.scale[cell] = mean[0], scale[0]
+        for piece in pieces:
+            x[piece] = compress(x[piece], mean[0], scale[0])
+        for layer in self._layers(self.weights[cell]):
             layer.copy_(x.new_tensor(random.uniform(-1, 1, layer.shape) / math.sqrt(len(layer))))
-        batches = _DisturbedRows(x, y, groups, self.class_present.shape[1], random, bool(self.class_weight))
-        steps = min(max(len(x), FEWEST_DRAWS), MOST_DRAWS, 4 * len(x) + BATCH) // BATCH
-        parts = [part for layer in self._layers(weights) for part in (layer[:-1], layer[-1:])]
-        parts = [part.detach().requires_grad_() for part in parts]  # they share the buffer's memory
-        moments = [(torch.zeros_like(part), torch.zeros_like(part)) for part in parts]
+        groups = torch.zeros_like(y) if problems.groups is None else problems.groups[cell, real]
+        return _AugmentedRows(x, y, groups, problems.n_classes, random, bool(self.class_weight))
+
+    def _train(self, problems: Problems, cells: list[int]) -> Iterator[None]:
+        sources = [self._rows(problems, cell) for cell in cells]
+        weights = self.weights[cells]
+        parts = [part for layer in self._layers(weights) for part in (layer[:, :-1], layer[:, -1:])]
+        own_parts = [[part[at] for part in parts] for at in range(len(cells))]
+        parts = [part.detach().requires_grad_() for part in parts]  # all share the memory of weights
+        # A group a cell, since each has its own number of steps, and so its own schedule.
+        optimiser = torch.optim.AdamW(
+            [{"params": own} for own in own_parts], weight_decay=WEIGHT_DECAY, fused=True
+        )
+        draw, steps = _Batches(sources), weights.new_tensor([source.steps for source in sources])
         for epoch in range(self.epochs):
-            total = x.new_zeros(())
-            for step, (rows, targets) in enumerate(batches.draw(steps), epoch * steps + 1):
+            losses = []
+            for step, (rows, targets) in enumerate(draw()):
                 with torch.enable_grad():
-                    loss = cross_entropy(_outputs(rows, parts), targets, label_smoothing=LABEL_SMOOTHING)
-                    gradients = torch.autograd.grad(loss, parts)
-                _adamw(parts, gradients, moments, step, _rate(step / (self.epochs * steps + 1)))
-                total += loss.detach()
-            self.curves["loss"][cell, epoch] = total / steps
+                    scores = _outputs(rows, parts).flatten(0, 1)
+                    loss = cross_entropy(scores, targets, reduction="none", label_smoothing=LABEL_SMOOTHING)
+                    loss = loss.view(-1, BATCH).mean(1)
+                    gradients = torch.autograd.grad(loss.sum(), parts)
+                for at, (source, group) in enumerate(zip(sources, optimiser.param_groups, strict=True)):
+                    group["lr"] = _rate((epoch * source.steps + step + 1) / (self.epochs * source.steps + 1))
+                    for part, gradient in zip(group["params"], gradients, strict=True):
+                        part.grad = gradient[at] if step < source.steps else None
+                optimiser.step()
+                losses.append(loss.detach())
+            taken = torch.arange(len(losses), device=steps.device)[:, None] < steps
+            self.curves["loss"][cells, epoch] = (torch.stack(losses) * taken).sum(0) / steps
+            self.weights[cells] = weights
             yield
 
     def score(self, x: Tensor) -> Tensor:
@@ -122,11 +141,11 @@ class RobustPerceptron(Classifier):
 
     def cell_bytes(self, n_train: int, n_test: int, n_features: int, n_classes: int) -> int:
         weights = sum(math.prod(shape) for shape in self._shapes(n_features, n_classes))
-        return 4 * (n_train + 3 * READY_ROWS) * n_features + 24 * weights + 4 * n_test * n_classes
+        return 8 * (n_train + 3 * READY_ROWS) * n_features + 24 * weights + 4 * n_test * n_classes
 
 
-class _DisturbedRows:
-    """Batches of rows ``[BATCH, D]`` and their targets ``[BATCH, class]``."""
+class _AugmentedRows:
+    """One cell's rows, and the shifts, noise and dropout masks that its batches draw from."""
 
     def __init__(
         self, x: Tensor, y: Tensor, groups: Tensor, classes: int, random: np.random.Generator, balanced: bool
@@ -135,7 +154,8 @@ class _DisturbedRows:
         labels = y.cpu().numpy()
         chances = np.bincount(labels)[labels] ** (-1.0 if balanced else -0.5)
         self.chances = chances / chances.sum()
-        self.targets = torch.eye(classes, device=x.device)
+        self.classes = classes
+        self.steps = min(max(len(x), FEWEST_DRAWS), MOST_DRAWS, 4 * len(x) + BATCH) // BATCH
         # A block is one subject's rows of one class; its shift is how far they lie from everyone's.
         names, self.block = (groups * classes + y).unique(return_inverse=True)
         self.shifts = _means(x, self.block, len(names)) - _means(x, y, classes)[names % classes]
@@ -144,23 +164,52 @@ class _DisturbedRows:
         self.noise = self.strength * NOISE * x.new_tensor(random.standard_normal(ready, np.float32))
         self.masks = x.new_tensor(random.random(ready, np.float32) > dropout) / (1 - dropout)
 
-    def draw(self, steps: int) -> Iterator[tuple[Tensor, Tensor]]:
-        x, random, shape = self.x, self.random, (steps, BATCH)
-        drawn = (
-            *random.choice(len(x), (2, *shape), p=self.chances),
-            *random.integers(READY_ROWS, size=(2, *shape)),
+    def draw(self, steps: int) -> tuple[np.ndarray, np.ndarray]:
+        """For an epoch, the indices ``[4, steps, BATCH]`` and the strengths ``[2, steps, BATCH]``.
+
+        They are of a row, another row, noise and a mask; and of the shift and of mixup. Steps beyond the
+        cell's own are padding.
+        """
+        random, shape = self.random, (self.steps, BATCH)
+        rows = random.choice(len(self.y), (2, *shape), p=self.chances)
+        indices = np.concatenate([rows, random.integers(READY_ROWS, size=(2, *shape))])
+        strengths = self.strength * np.stack(
+            [random.standard_normal(shape), random.uniform(0, MIXING, shape)]
         )
-        strengths = (random.standard_normal((*shape, 1)), random.uniform(0, MIXING, (*shape, 1)))
-        for own, other, noise, mask, shift, mix in zip(
-            *self.y.new_tensor(np.stack(drawn)),
-            *x.new_tensor(self.strength * np.stack(strengths)),
-            strict=True,
-        ):
-            rows = x.index_select(0, own).addcmul_(self.shifts.index_select(0, self.block[other]), shift)
-            rows += self.noise.index_select(0, noise)
-            targets = self.targets[self.y[own]]
-            rows = rows.lerp_(rows.roll(1, 0), mix).mul_(self.masks.index_select(0, mask))
-            yield rows, targets.lerp_(targets.roll(1, 0), mix)
+        padding = (0, 0), (0, steps - self.steps), (0, 0)
+        return np.pad(indices, padding), np.pad(strengths, padding)
+
+
+class _Batches:
+    """An epoch's batches for several cells: rows ``[B, BATCH, D]`` and targets ``[B * BATCH, class]``."""
+
+    def __init__(self, sources: Sequence[_AugmentedRows]) -> None:
+        self.sources = sources
+        first_shift = np.cumsum([0, *(len(source.shifts) for source in sources)]).tolist()
+        self.block = torch.cat([source.block + at for source, at in zip(sources, first_shift, strict=False)])
+        first_row = np.cumsum([0, *(len(source.x) for source in sources[:-1])])
+        self.offsets = np.stack([first_row] * 2 + [READY_ROWS * np.arange(len(sources))] * 2)
+        self.y = torch.cat([source.y for source in sources])
+        self.x, self.shifts, self.noise, self.masks = (
+            torch.cat([vars(source).pop(name) for source in sources])
+            for name in ("x", "shifts", "noise", "masks")
+        )
+
+    def __call__(self) -> Iterator[tuple[Tensor, Tensor]]:
+        steps, shape = max(source.steps for source in self.sources), (len(self.sources), BATCH, -1)
+        indices, strengths = (
+            np.stack(parts, 2) for parts in zip(*(s.draw(steps) for s in self.sources), strict=True)
+        )
+        own, other, noise, mask = self.y.new_tensor(indices + self.offsets[:, None, :, None]).flatten(2)
+        shift, mix = self.x.new_tensor(strengths)[..., None]
+        targets = torch.eye(self.sources[0].classes, device=own.device)[self.y[own]].unflatten(1, shape[:2])
+        targets, blocks = targets.lerp(targets.roll(1, 2), mix).flatten(1, 2), self.block[other]
+        for step in range(steps):
+            rows = self.x.index_select(0, own[step]).view(shape)
+            rows.addcmul_(self.shifts.index_select(0, blocks[step]).view(shape), shift[step])
+            rows += self.noise.index_select(0, noise[step]).view(shape)
+            rows.lerp_(rows.roll(1, 1), mix[step]).mul_(self.masks.index_select(0, mask[step]).view(shape))
+            yield rows, targets[step]
 
 
 def _means(x: Tensor, group: Tensor, count: int) -> Tensor:
@@ -171,7 +220,7 @@ def _means(x: Tensor, group: Tensor, count: int) -> Tensor:
 def _outputs(x: Tensor, parts: Sequence[Tensor]) -> Tensor:
     """``parts`` are each layer's weights and bias in turn."""
     for at in range(0, len(parts), 2):
-        x = (x.relu() if at else x) @ parts[at] + parts[at + 1]
+        x = parts[at + 1].baddbmm(x.relu() if at else x, parts[at])
     return x
 
 
@@ -180,19 +229,3 @@ def _rate(done: float) -> float:
     if done < WARM_UP:
         return LEARNING_RATE * done / WARM_UP
     return LEARNING_RATE * (1 + math.cos(math.pi * (done - WARM_UP) / (1 - WARM_UP))) / 2
-
-
-@torch.no_grad()
-def _adamw(
-    parts: Sequence[Tensor],
-    gradients: Sequence[Tensor],
-    moments: Sequence[tuple[Tensor, Tensor]],
-    step: int,
-    rate: float,
-) -> None:
-    """Spelt out, since ``torch.optim`` takes seconds to import its compiler."""
-    rate_now = rate * math.sqrt(1 - 0.999**step) / (1 - 0.9**step)
-    for part, gradient, (mean, square) in zip(parts, gradients, moments, strict=True):
-        mean.lerp_(gradient, 0.1)
-        square.lerp_(gradient.square_().add_(1e-16), 0.001)
-        part.mul_(1 - rate * WEIGHT_DECAY).addcmul_(mean, torch.rsqrt(square, out=gradient), value=-rate_now)

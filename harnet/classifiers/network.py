@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
+from itertools import count
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -18,12 +19,16 @@ from harnet import catalog
 from harnet.classifiers.base import FAILED, Classifier
 from harnet.classifiers.class_weights import CLASS_WEIGHTS, class_emphasis
 from harnet.errors import HarnetError, check_choice, check_number
+from harnet.evaluation.inner_folds import validation_rows
+from harnet.evaluation.seeds import derive_seed
 from harnet.networks import deepconvlstm, tinyhar
+from harnet.networks.callbacks import History, KeepBest
+from harnet.networks.module import Batches, NetworkModule, WindowsDataModule
 from harnet.networks.standardised import Standardised, channel_scaling
+from harnet.networks.trainer_settings import check_trainer, trainer_arguments
 from harnet.reduction.problems import Problems
+from harnet.trainers import run_trainer
 
-#: With fewer people than this, giving one up to validation would cost too much of the training data.
-FEWEST_PEOPLE = 3
 #: Of the input, in one pass through a network that predicts.
 SCORED_SAMPLES = 2**17
 #: Stands for the dots of a ``state_dict``, which the name of a buffer cannot hold.
@@ -33,10 +38,12 @@ DOT = "/"
 class WindowNetwork(Classifier):
     """Trains the module that ``build`` makes, with one Lightning Trainer run a cell.
 
+    Under a Trainer of your own, that Trainer's epochs, validation data and early stopping take over.
+
     Args:
         class_weight: ``balanced`` weighs each class inversely to its share; ``None`` weighs windows alike.
-        validation: The share of the training people who are held back, to stop on and to choose the epoch
-            that is kept. With 0, all train and the last epoch is kept.
+        validation: The proportion of the training subjects who are held back, to stop on and to choose the
+            epoch that is kept. With 0, all train and the last epoch is kept.
         patience: Stop after this many epochs without a gain in their macro-F1.
     """
 
@@ -74,8 +81,6 @@ class WindowNetwork(Classifier):
 
     def with_trainer(self, settings: Mapping[str, Any]) -> Self:
         """An unfitted copy whose Trainer takes these arguments. Wrong ones are refused now."""
-        from harnet.networks.trainer_settings import check_trainer
-
         if not isinstance(settings, Mapping):
             raise HarnetError(
                 f"trainer takes the arguments of Lightning's Trainer, such as {{'max_epochs': 20}}, and not "
@@ -100,12 +105,26 @@ class WindowNetwork(Classifier):
         self._trained = {}
         return super().restore(state)
 
-    def learn(self, problems: Problems) -> None:
-        self._trained, histories = {}, []
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        self._trained = {}
+        super().on_load_checkpoint(checkpoint)
+
+    def learn(self, problems: Problems) -> Iterator[None]:
+        self._trained = {}
+        histories: list[Any] = []
+        if self.stepwise:
+            for losses in zip(*(self._epochs(problems, cell) for cell in range(len(problems))), strict=True):
+                histories.append(losses)
+                self._keep([[{"loss": loss} for loss in own] for own in zip(*histories, strict=True)])
+                yield
+            return
         for cell in range(len(problems)):
             with _seeded(problems.seeds[cell], problems.x.device), torch.enable_grad():
                 self._trained[cell], history = self._train(problems, cell)
             histories.append(history)
+        self._keep(histories)
+
+    def _keep(self, histories: list[list[dict[str, float]]]) -> None:
         states = [network.state_dict() for network in self._trained.values()]
         self.keep(
             **{name.replace(".", DOT): torch.stack([own[name] for own in states]) for name in states[0]}
@@ -114,23 +133,49 @@ class WindowNetwork(Classifier):
         for name in dict.fromkeys(name for history in histories for epoch in history for name in epoch):
             curves = [[epoch.get(name, math.nan) for epoch in history] for history in histories]
             self.curves[name] = nn.utils.rnn.pad_sequence(
-                [problems.x.new_tensor(curve) for curve in curves], batch_first=True, padding_value=math.nan
+                [self.mean.new_tensor(curve) for curve in curves], batch_first=True, padding_value=math.nan
             )
 
-    def _train(self, problems: Problems, cell: int) -> tuple[Standardised, list[dict[str, float]]]:
-        """One cell's network, and its metrics at each epoch."""
-        from harnet.networks.callbacks import History, KeepBest
-        from harnet.networks.module import NetworkModule, WindowsDataModule
-        from harnet.networks.trainer_settings import trainer_arguments
-        from harnet.trainers import run_trainer
-
+    def _start(self, problems: Problems, cell: int) -> tuple[Standardised, Tensor, Tensor, Tensor]:
+        """One cell's untrained network, its windows and classes, and which of them are no padding."""
         x, y = problems.x[cell].unflatten(1, (problems.sequence_channels, -1)), problems.y[cell]
-        seed, rows = problems.seeds[cell], problems.weight[cell].nonzero()[:, 0].cpu()
+        rows = problems.weight[cell].nonzero()[:, 0].cpu()
         network = Standardised(
             self.build(x.shape[1], x.shape[2], problems.n_classes), *channel_scaling(x, rows)
         )
         with torch.no_grad():  # gives lazy layers their shapes
             network.to(x.device).eval()(x[:1])
+        return network, x, y, rows
+
+    def _module(self, network: Standardised, y: Tensor, classes: int) -> NetworkModule:
+        weights = class_emphasis(torch.bincount(y, minlength=classes).float()[None], self.class_weight)[0]
+        return NetworkModule(network.train(), weights, self.learning_rate, self.weight_decay)
+
+    def _epochs(self, problems: Problems, cell: int) -> Iterator[float]:
+        """Train on all rows for as long as the user's Trainer asks, and yield each epoch's loss."""
+        seed = problems.seeds[cell]
+        with _seeded(seed, problems.x.device):
+            self._trained[cell], x, y, rows = self._start(problems, cell)
+        module = self._module(self._trained[cell], y[rows], problems.n_classes)
+        optimiser = module.optimiser()
+        batches = Batches(rows, self.batch_size, torch.Generator().manual_seed(seed))
+        for epoch in count():
+            losses = []
+            with _seeded(derive_seed(seed, epoch), x.device), torch.enable_grad():
+                for batch in batches:
+                    losses.append(module.criterion(module.train()(x[batch]), y[batch]))
+                    losses[-1].backward()
+                    optimiser.step()
+                    optimiser.zero_grad()
+            module.eval()
+            yield float(torch.stack(losses).detach().mean())
+
+    def stopped_early(self) -> None:
+        """Only the Trainer ends a network's training."""
+
+    def _train(self, problems: Problems, cell: int) -> tuple[Standardised, list[dict[str, float]]]:
+        """One cell's network, and its metrics at each epoch."""
+        seed, (network, x, y, rows) = problems.seeds[cell], self._start(problems, cell)
         labels = y[rows].cpu().numpy()
         if len(np.unique(labels)) < 2:
             return network, []
@@ -138,12 +183,9 @@ class WindowNetwork(Classifier):
             np.zeros_like(labels) if problems.groups is None else problems.groups[cell, rows].cpu().numpy()
         )
         held = torch.from_numpy(validation_rows(labels, people, self.validation, seed))
-        counts = torch.bincount(y[rows[~held]], minlength=problems.n_classes).float()
-        weights = class_emphasis(counts[None], self.class_weight)[0]
-
         history = History(partial(self.on_epoch, cell) if self.on_epoch else lambda epoch, metrics: None)
         arguments = trainer_arguments(self.trainer_settings, [KeepBest(self.patience), history])
-        module = NetworkModule(network.train(), weights, self.learning_rate, self.weight_decay)
+        module = self._module(network, y[rows[~held]], problems.n_classes)
         data = WindowsDataModule(x, y, rows[~held], rows[held], self.batch_size, seed)
         run_trainer(module, x.device, arguments, datamodule=data)
         del data.windows  # the Trainer's parts refer to each other, and would hold them until a collection
@@ -276,23 +318,6 @@ class DeepConvLSTM(WindowNetwork):
 
 def default_trainer() -> dict[str, Any]:
     return catalog.preset("trainer", "default")
-
-
-def validation_rows(labels: np.ndarray, people: np.ndarray, share: float, seed: int) -> np.ndarray:
-    """Which training rows to hold back: whole people, or else the end of each class's rows.
-
-    No class is held back whole.
-    """
-    held, names = np.zeros(len(labels), dtype=bool), np.unique(people)
-    if share and len(names) >= FEWEST_PEOPLE:
-        count = min(max(1, round(share * len(names))), len(names) - 1)
-        held = np.isin(people, np.random.default_rng(seed).permutation(names)[:count])
-        held &= np.isin(labels, labels[~held])
-    if not held.any():
-        for label in np.unique(labels):
-            own = np.flatnonzero(labels == label)
-            held[own[len(own) - int(share * len(own)) :]] = True
-    return held
 
 
 @contextmanager

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -74,7 +74,7 @@ class SearchedSupportVectorMachine(MachineClassifier):
             )
         return torch.as_tensor(dealt, device=problems.y.device)
 
-    def learn(self, problems: Problems) -> Iterator[None]:
+    def learn(self, problems: Problems) -> None:
         penalties, gammas = sorted(set(self.c)), sorted(set(self.gamma))
         levels = problems.weight.new_tensor(penalties).repeat(len(problems), 1)
         widths = problems.weight.new_tensor(gammas).repeat(len(problems), 1)
@@ -88,7 +88,6 @@ class SearchedSupportVectorMachine(MachineClassifier):
                 hits, unconverged = self._validate(train, held_out, gamma, levels)
                 correct[..., place] += hits
                 stopped += unconverged
-                yield
         self.report_stopped(stopped, "search's binary machines")
         most, best = correct.flatten(1).max(1)
         level, column = best // len(gammas), best % len(gammas)

@@ -9,20 +9,11 @@ from harnet import catalog
 from harnet.compute import Compute
 from harnet.data.dataset import Dataset
 from harnet.data.loading import load_dataset
+from harnet.study.compat import CONFIG_DEFAULTS
 
 if TYPE_CHECKING:
     from harnet.study.candidates import Candidate
     from harnet.study.plan import Study
-
-#: Settings that a config from an earlier version lacks, with their defaults.
-OPTIONAL: dict[str, Any] = {
-    "trainer": None,
-    "class_weight": None,
-    "smooth": None,
-    "robustness": False,
-    "explain": True,
-    "learning_curve": False,
-}
 
 
 def compute_of(config: Mapping[str, Any]) -> Compute:
@@ -60,5 +51,5 @@ def study_of(config: Mapping[str, Any], dataset: Dataset | None = None) -> Study
         names={group: config["choices"].get(group) or "custom" for group in ("features", "reduction")},
         source={key: value for key, value in config["data"].items() if key != catalog.TARGET}
         | {"only": config["only"]},
-        **{key: config.get(key, default) for key, default in OPTIONAL.items()},
+        **{key: config.get(key, default) for key, default in CONFIG_DEFAULTS.items()},
     )

@@ -20,7 +20,6 @@ from harnet.cli.report import board_command
 from harnet.compute import Compute, available_cores
 from harnet.data.dataset import Notice
 from harnet.errors import HarnetError
-from harnet.study.progress import progress_bar
 from harnet.study.results import Results
 from harnet.terminal import notice_console, print_line, print_notices, result_console
 from harnet.text import counted
@@ -72,16 +71,15 @@ class Job:
     def fit(self, plan: Plan) -> None:
         """Fit the cells that the folder lacks."""
         from harnet.report.tensorboard.live import LiveBoard
+        from harnet.study.callbacks import cell_progress
         from harnet.study.runner import run_study
 
         self.announce(plan)
         print_line(result_console(), f"Folder: {self.folder}", "dim")
         print_line(notice_console(), f"Watch it with: {board_command(self.root)}", "dim")
         config = yaml.safe_dump(self.config, sort_keys=False, allow_unicode=True)
-        with self._resources() as compute, _stopping_on_timeout(), progress_bar(notice_console()) as progress:
-            run_study(
-                plan, self.folder, compute, progress, self.command, config, watcher=LiveBoard(self.root)
-            )
+        with self._resources() as compute, _stopping_on_timeout(), cell_progress() as progress:
+            run_study(plan, self.folder, compute, self.command, config, [progress, LiveBoard(self.root)])
 
     def score(self, results: Results) -> float:
         """The objective of the run's best configuration. Those with failed cells come last."""
@@ -106,7 +104,7 @@ class Job:
         with self._least_used(cards) if cards > 1 else nullcontext() as card:
             if card is not None:
                 compute = replace(compute, device=f"cuda:{card}")
-            if compute.memory_gb is None and compute.torch_device().type == "cuda":
+            if not compute.memory_chosen and compute.torch_device().type == "cuda":
                 compute = compute.share(1 / ceil(self.side_by_side / max(cards, 1)))
             yield compute
 

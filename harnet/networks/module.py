@@ -63,10 +63,13 @@ class NetworkModule(LightningModule):
             metric.update(scores.argmax(1), y)
             self.log(name, metric, batch_size=len(y))
 
-    def configure_optimizers(self) -> OptimizerLRScheduler:
-        optimiser = torch.optim.AdamW(
+    def optimiser(self) -> torch.optim.Optimizer:
+        return torch.optim.AdamW(
             self.parameters(), self.learning_rate, weight_decay=self.weight_decay, foreach=True
         )
+
+    def configure_optimizers(self) -> OptimizerLRScheduler:
+        optimiser = self.optimiser()
         steps = self.trainer.estimated_stepping_batches
         if not 0 < steps < math.inf:  # max_epochs=-1: no end that the rate could fall towards
             return optimiser

@@ -10,7 +10,7 @@ from typing import Any
 import torch
 from lightning.fabric.utilities.exceptions import MisconfigurationException
 from lightning.pytorch import Callback, Trainer
-from lightning.pytorch.callbacks import Checkpoint, ProgressBar
+from lightning.pytorch.callbacks import Checkpoint, DeviceStatsMonitor, LambdaCallback, ProgressBar
 from lightning.pytorch.loggers import Logger
 
 from harnet import catalog
@@ -19,6 +19,8 @@ from harnet.trainers import make_trainer
 
 #: A cell is one process on one device.
 PLACEMENT = ("accelerator", "devices", "num_nodes", "strategy")
+#: Lightning's other callbacks steer, save or display the training of one network.
+OBSERVERS = (Callback, LambdaCallback, DeviceStatsMonitor)
 
 
 def trainer_arguments(settings: Mapping[str, Any], own: Sequence[Callback] = ()) -> dict[str, Any]:
@@ -74,6 +76,12 @@ def trainer_objects(settings: Mapping[str, Any], name: str, kind: type) -> list[
                 f"not {item!r}."
             )
     return objects
+
+
+def observes(callback: Callback) -> bool:
+    """Whether it is for a study too: it is none of Lightning's training controls, nor derived from one."""
+    kinds = type(callback).__mro__
+    return all(kind in OBSERVERS or not kind.__module__.startswith("lightning.") for kind in kinds)
 
 
 def _for_one_cell(callback: Callback) -> Callback:

@@ -122,7 +122,8 @@ class Reduction(FittedModule):
         x, compute = torch.as_tensor(x).detach().float().contiguous(), compute or Compute()
         if x.ndim != 2 or not x.numel() or not bool(x.isfinite().all()):
             raise HarnetError(
-                f"A reduction is fitted on finite numbers of shape [row, feature]; these are {list(x.shape)}. "
+                f"A reduction is fitted on finite numbers of shape [row, feature]; these are "
+                f"{list(x.shape)}. "
                 "Remove or fill any NaN first."
             )
         if y is None and self.supervised:

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Protocol
 
-import numpy as np
 import torch
 from torch import Tensor
 
 from harnet.compute import Compute
 from harnet.errors import HarnetError, check_number
+from harnet.evaluation.inner_folds import deal_sample
 from harnet.ops.moments.sums import Moments
 from harnet.reduction.base import Reduction, Transform, columns_of, scaled_columns
 from harnet.reduction.inputs import Cell, FeatureTable
@@ -66,9 +66,8 @@ class ForwardSelection(Reduction):
 
     def _select(self, table: FeatureTable, cell: Cell, scaled: Transform, compute: Compute) -> Transform:
         device = table.values.device
-        drawn = np.random.default_rng(cell.seed).permutation(cell.rows.train)[: self.rows]
-        rows = torch.as_tensor(drawn, device=device)
-        rows = rows[table.labels[rows].argsort(stable=True)]  # dealt out in turn, these are stratified folds
+        drawn, _ = deal_sample(table.labels.cpu().numpy(), cell.rows.train, self.folds, self.rows, cell.seed)
+        rows = torch.as_tensor(drawn, device=device)  # dealt out in turn, these are stratified folds
         x, y = scaled(table.values[rows]), table.labels[rows]
         chosen, right = rows.new_zeros(0), rows.new_zeros(0)
         # A constant feature never lowers the score, so it would win wherever the others do.

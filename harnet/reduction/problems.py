@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import torch
 from torch import Tensor
 
+from harnet.errors import HarnetError
 from harnet.ops.rows import before, chosen_first, take_rows
 
 
@@ -36,6 +38,34 @@ class Problems:
     groups: Tensor | None = None
     feature_names: tuple[tuple[str, ...], ...] | None = None
     sequence_channels: int = 1
+
+    @classmethod
+    def of_batch(cls, batch: object) -> Problems:
+        """One cell from a DataLoader's ``x[row, feature]`` or ``x[row, channel, time]``, and ``y[row]``."""
+        if isinstance(batch, Problems):
+            return batch
+        x, y = batch if isinstance(batch, list | tuple) and len(batch) == 2 else (None, None)
+        if not (
+            isinstance(x, Tensor) and isinstance(y, Tensor) and x.ndim in (2, 3) and y.shape == x.shape[:1]
+        ):
+            raise HarnetError(
+                "A batch must be (x, y): tensors [row, feature] or [row, channel, time], and classes [row]."
+            )
+        if bool(((y < 0) | (y != y.long())).any()):
+            raise HarnetError("y must hold class indices: whole numbers from 0 up.")
+        rows, channels = x.detach().flatten(1).float()[None], x.shape[1] if x.ndim == 3 else 1
+        classes = default_names("class", int(y.max()) + 1)
+        return cls(rows, y.long()[None], rows.new_ones(1, len(y)), classes, (0,), sequence_channels=channels)
+
+    @classmethod
+    def joined(cls, batches: Sequence[Problems]) -> Problems:
+        """The same cells with the rows of all ``batches``."""
+        if len(batches) == 1:
+            return batches[0]
+        widest = max(batches, key=lambda batch: batch.n_classes)
+        names = ["x", "y", "weight", *["groups"] * (widest.groups is not None)]
+        rows: dict[str, Any] = {name: torch.cat([getattr(one, name) for one in batches], 1) for name in names}
+        return replace(widest, **rows)
 
     def __len__(self) -> int:
         return self.x.shape[0]

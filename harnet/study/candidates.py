@@ -9,12 +9,15 @@ from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
+from lightning.pytorch import Callback
+
 from harnet import catalog
 from harnet.classifiers.base import Classifier
 from harnet.classifiers.estimator import EstimatorClassifier
 from harnet.classifiers.foreign import as_classifier, is_network
 from harnet.data.dataset import Notice
 from harnet.errors import HarnetError, check_choice
+from harnet.networks.trainer_settings import observes, trainer_objects
 from harnet.study.variants import with_settings
 from harnet.text import listing
 
@@ -56,14 +59,20 @@ def with_shared_settings(
     return [_weighted(candidate, class_weight) for candidate in candidates] if class_weight else candidates
 
 
-def idle_trainer(trainer: Mapping[str, Any] | None, candidates: Iterable[Candidate]) -> list[Notice]:
-    """A notice if ``trainer`` was changed, and nothing reads it."""
+def idle_trainer(
+    trainer: Mapping[str, Any] | None, candidates: Iterable[Candidate], study: bool = False
+) -> list[Notice]:
+    """A notice if ``trainer`` was changed, and nothing reads it. A ``study`` has loggers and observers."""
     if not trainer or any(candidate.classifier.uses_trainer for candidate in candidates):
         return []
     default = catalog.preset("trainer", "default")
-    changed = [f"trainer.{key}" for key, value in trainer.items() if (key, value) not in default.items()]
+    idle = [key for key, value in trainer.items() if (key, value) not in default.items()]
+    if study:
+        steering = not all(map(observes, trainer_objects(trainer, "callbacks", Callback)))
+        idle = [key for key in idle if key != "logger" and (key != "callbacks" or steering)]
+    changed = listing(f"trainer.{key}" for key in idle)
     advice = "is for networks such as tinyhar, and none takes part. ann has classifier.ann.max_epochs."
-    return [Notice(f"{listing(changed)} has no effect: trainer {advice}")] if changed else []
+    return [Notice(f"{changed} has no effect: trainer {advice}")] if idle else []
 
 
 def expand(method: str, config: Mapping[str, Any], named: Iterable[str] = ()) -> Iterator[Candidate]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import gc
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -55,6 +55,11 @@ class Fit:
             yield self.leader if len(self.members) == 1 else member.classifier, scores
 
 
+#: Called after each epoch or iteration of a fit. A network passes the epoch's metrics; a batched method
+#: passes ``None``, since reading its ``curves`` makes the host wait for the device.
+EpochListener = Callable[[Fit, Mapping[str, float] | None], None]
+
+
 @dataclass(frozen=True, eq=False)
 class Outcome:
     """What one fit gave for the members of a family on some cells.
@@ -84,21 +89,6 @@ class Measure(Protocol):
         """Put its findings into ``columns``."""
 
 
-@dataclass(frozen=True)
-class Hooks:
-    """What a study does around each fit.
-
-    Args:
-        follow: Is given the fit before it starts, and returns what to call after each epoch or iteration.
-        measure: Is given the fit while its models are at hand.
-        cell_bytes: The memory that ``measure`` needs for each cell.
-    """
-
-    follow: Callable[[Fit], Callable[[], None]] | None = None
-    measure: Callable[[Fit], Measured] | None = None
-    cell_bytes: int = 0
-
-
 def release_memory() -> None:
     gc.collect()
     if torch.cuda.is_available():
@@ -114,37 +104,89 @@ def one_cell_too_large(what: str) -> HarnetError:
     )
 
 
-def evaluate(
-    members: Sequence[Candidate], reduced: Reduced, compute: Compute, hooks: Hooks | None = None
-) -> Iterator[Outcome]:
-    """Outcomes for all cells, chunk by chunk.
+class FitQueue:
+    """The cells of ``reduced`` that wait for a family of classifiers, in chunks that fit the memory budget.
 
     A chunk that raises is halved, so that a shortage of memory only shrinks the batch, and an error fails
     only the cells that cause it.
+
+    Args:
+        places: The context of every cell that ``reduced.cells`` can index, if there are ``measures``.
     """
-    hooks = hooks or Hooks()
-    leader = type(members[0].classifier).leader([member.classifier for member in members])
-    cells, n_train, width = reduced.train.x.shape
-    n_test = reduced.x_test.shape[1]
-    need = leader.cell_bytes(n_train, n_test, width, reduced.train.n_classes) + 8 * n_test * len(members)
-    size = min(max(1, compute.memory_bytes // (need + hooks.cell_bytes)), leader.most_cells or cells)
-    waiting = deque(chunk.tolist() for chunk in np.array_split(np.arange(cells), -(-cells // size)))
-    while waiting:
-        chunk, outcome, short = waiting.popleft(), None, False
+
+    def __init__(
+        self,
+        members: Sequence[Candidate],
+        reduced: Reduced,
+        compute: Compute,
+        measures: Sequence[Measure] = (),
+        places: Sequence[CellContext] = (),
+    ) -> None:
+        self.members, self.reduced, self.compute = members, reduced, compute
+        self.measures, self.places = measures, places
+        self.leader = leader = type(members[0].classifier).leader([member.classifier for member in members])
+        cells, n_train, width = reduced.train.x.shape
+        n_test = reduced.x_test.shape[1]
+        need = leader.cell_bytes(n_train, n_test, width, reduced.train.n_classes) + 8 * n_test * len(members)
+        need += sum(measure.cell_bytes(width, len(members)) for measure in measures)
+        size = min(max(1, compute.memory_bytes // need), leader.batch_limit(reduced.x_test.device) or cells)
+        self.waiting = deque(chunk.tolist() for chunk in np.array_split(np.arange(cells), -(-cells // size)))
+
+    def fit_next(self, on_epoch: EpochListener = lambda fit, metrics: None) -> Outcome:
+        """Fit and score the first chunk, or as much of it as can be fitted."""
+        while True:
+            chunk = self.waiting.popleft()
+            try:
+                return self._fit(
+                    Fit(self.leader.unfitted(), self.members, self.reduced.take(chunk)), on_epoch
+                )
+            except Exception as error:
+                short = out_of_memory(error)
+                if len(chunk) > 1:
+                    self.waiting.extendleft([chunk[len(chunk) // 2 :], chunk[: len(chunk) // 2]])
+                elif short:
+                    raise one_cell_too_large(self.members[0].name) from error
+                else:
+                    return _failure(self.members, self.reduced.take(chunk), error)
+            if short:  # only now has the traceback let go of the tensors
+                release_memory()
+
+    def _fit(self, fit: Fit, on_epoch: EpochListener) -> Outcome:
+        leader, reduced = fit.leader, fit.reduced
+        leader.on_epoch = lambda cell, epoch, metrics: on_epoch(fit, metrics)
+        started = clock(reduced.x_test.device)
         try:
-            outcome = _fit_and_predict(Fit(leader.unfitted(), members, reduced.take(chunk)), compute, hooks)
-        except Exception as error:
-            short = out_of_memory(error)
-            if len(chunk) > 1:
-                waiting.extendleft([chunk[len(chunk) // 2 :], chunk[: len(chunk) // 2]])
-            elif short:
-                raise one_cell_too_large(members[0].name) from error
-            else:
-                outcome = _failure(members, reduced.take(chunk), error)
-        if short:  # only now has the traceback let go of the tensors
-            release_memory()
-        if outcome is not None:
-            yield outcome
+            for _ in leader.fit_steps(reduced.train, self.compute):
+                on_epoch(fit, None)
+        finally:
+            leader.on_epoch = None  # a cycle would keep the batch's tensors until the next collection
+        seconds = (clock(reduced.x_test.device) - started) / len(reduced.cells) / len(fit.members)
+        predicted, broken = [], torch.zeros_like(reduced.test_rows, dtype=torch.bool)
+        for reader, scores in fit.scores(reduced.x_test):
+            predicted.append(reader.decide(scores))
+            broken |= scores.amax(-1).isnan()
+        for cell, bad in enumerate((broken & (reduced.test_rows >= 0)).any(-1).tolist()):
+            if bad and not leader.status[cell].startswith(FAILED):
+                leader.status[cell] = f"{FAILED}: its scores are not numbers"
+        curves = {name: own[:, :LONGEST_CURVE].float().cpu().numpy() for name, own in leader.curves.items()}
+        status = list(leader.status)
+        measured: Measured = [[{} for _ in reduced.cells] for _ in fit.members]
+        for measure in self.measures:
+            measure.add(measured, fit, [self.places[cell] for cell in reduced.cells])
+        return Outcome(reduced, fit.members, predicted, status, seconds, leader.details, curves, measured)
+
+
+def evaluate(
+    members: Sequence[Candidate],
+    reduced: Reduced,
+    compute: Compute,
+    measures: Sequence[Measure] = (),
+    places: Sequence[CellContext] = (),
+) -> Iterator[Outcome]:
+    """The outcomes of all chunks of a ``FitQueue``, for fits that are no part of a study's cells."""
+    queue = FitQueue(members, reduced, compute, measures, places)
+    while queue.waiting:
+        yield queue.fit_next()
 
 
 def reduce_rows(values: Tensor, rows: Sequence[np.ndarray], places: Sequence[CellContext]) -> Tensor:
@@ -164,25 +206,6 @@ def clock(device: torch.device) -> float:
     if device.type != "cpu":
         torch.accelerator.synchronize(device)
     return time.perf_counter()
-
-
-def _fit_and_predict(fit: Fit, compute: Compute, hooks: Hooks) -> Outcome:
-    leader, reduced = fit.leader, fit.reduced
-    stepped = hooks.follow(fit) if hooks.follow else lambda: None
-    started = clock(reduced.x_test.device)
-    for _ in leader.fit_steps(reduced.train, compute):
-        stepped()
-    seconds = (clock(reduced.x_test.device) - started) / len(reduced.cells) / len(fit.members)
-    predicted, broken = [], torch.zeros_like(reduced.test_rows, dtype=torch.bool)
-    for reader, scores in fit.scores(reduced.x_test):
-        predicted.append(reader.decide(scores))
-        broken |= scores.amax(-1).isnan()
-    for cell, bad in enumerate((broken & (reduced.test_rows >= 0)).any(-1).tolist()):
-        if bad and not leader.status[cell].startswith(FAILED):
-            leader.status[cell] = f"{FAILED}: its scores are not numbers"
-    curves = {name: curve[:, :LONGEST_CURVE].float().cpu().numpy() for name, curve in leader.curves.items()}
-    status, measured = list(leader.status), hooks.measure(fit) if hooks.measure else None
-    return Outcome(reduced, fit.members, predicted, status, seconds, leader.details, curves, measured)
 
 
 def _failure(members: Sequence[Candidate], reduced: Reduced, error: Exception) -> Outcome:

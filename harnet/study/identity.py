@@ -1,4 +1,4 @@
-"""What a run is, so that its folder is never filled by another study."""
+"""Describe a study as its manifest, and refuse a folder that holds a different one."""
 
 from __future__ import annotations
 
@@ -16,18 +16,18 @@ from typing import Any
 import numpy as np
 from torch import nn
 
+import harnet
 from harnet.classifiers.base import Classifier
 from harnet.classifiers.estimator import EstimatorClassifier
 from harnet.errors import HarnetError
 from harnet.settings import settings_of
+from harnet.study.compat import ADDED_SETTINGS, defaults_key, with_later_defaults
 from harnet.study.plan import Plan
 from harnet.study.results import find_runs
 from harnet.study.store import MANIFEST, Manifest, read_manifest, write_manifest
-from harnet.study.variants import as_typed, defaults_key, in_like_terms
+from harnet.study.variants import as_typed
 
-PACKAGES = ("harnet", "torch", "lightning", "torchmetrics", "numpy", "scipy", "numba", "polars", "hydra-core")
-#: The study's own settings that format 1 lacks, with their defaults.
-ADDED: dict[str, Any] = {"smooth": None, "robustness": False, "class_weight": None}
+PACKAGES = ("torch", "lightning", "torchmetrics", "numpy", "scipy", "numba", "polars", "hydra-core")
 LISTED_DIFFERENCES = 4
 WRITTEN = ("results.csv", "summary.csv", "report.html", "config.yaml")
 
@@ -76,7 +76,8 @@ def _defaults(component: object) -> dict[str, Any]:
 
 @cache
 def _packages() -> dict[str, str]:
-    return {"python": platform.python_version()} | {name: metadata.version(name) for name in PACKAGES}
+    own = {"python": platform.python_version(), "harnet": harnet.__version__}
+    return own | {name: metadata.version(name) for name in PACKAGES}
 
 
 def manifest_of(plan: Plan, command: str = "") -> Manifest:
@@ -91,9 +92,9 @@ def manifest_of(plan: Plan, command: str = "") -> Manifest:
         "sensors": settings_of(study.sensors),
         "cv": settings_of(study.cv) | {"name": study.cv.name},
         "seed": study.seed,
-        **{name: getattr(study, name) for name in ADDED},
+        **{name: getattr(study, name) for name in ADDED_SETTINGS},
     }
-    defaults = {"study": ADDED} | {
+    defaults = {"study": ADDED_SETTINGS} | {
         defaults_key(group, settings[group]): _defaults(getattr(study, group))
         for group in ("window", "features", "reduction", "sensors", "cv")
     }
@@ -135,7 +136,7 @@ def check_folder(folder: Path, manifest: Manifest) -> None:
         check_nothing_is_overwritten(folder)
         return
     stored = read_manifest(folder)
-    before, now = map(_identity, in_like_terms([stored, manifest]))
+    before, now = map(_identity, with_later_defaults([stored, manifest]))
     changes = [
         _change(key, before[key], now[key])
         for key in now

@@ -179,7 +179,7 @@ class Plan:
             notices += unturned(windows.dataset.channels)
         if self.study.smooth:
             notices += flattery(windows)
-        return notices + idle_trainer(self.study.trainer, self.study.candidates)
+        return notices + idle_trainer(self.study.trainer, self.study.candidates, study=True)
 
     def _untrained_classes(self) -> list[Notice]:
         """Classes that some split tests and cannot have learnt."""

@@ -14,6 +14,7 @@ import polars as pl
 
 from harnet.errors import HarnetError
 from harnet.files import write_csv
+from harnet.study.compat import ROW_DEFAULTS
 from harnet.study.explain.stored import ExampleWindows, Explanation, PeopleCurve, Warpings
 from harnet.study.store import (
     MANIFEST,
@@ -39,8 +40,6 @@ COSTS = {
     **dict.fromkeys(("stored_numbers", "stored_bytes", "reduction_numbers", "reduction_bytes"), pl.Int64),
 }
 COST_SCHEMA = dict.fromkeys(KEYS, pl.String) | COSTS
-#: What ``batch_shares`` is in the rows of format 1, which lack it.
-BOTH_SHARED = "fit_seconds+predict_seconds"
 #: Classes are very unequal if the commonest has this many times the windows of the rarest.
 UNEQUAL = 5
 SCHEMA = {
@@ -176,7 +175,7 @@ def load_results(folder: str | os.PathLike[str]) -> Results:
         held = set()
         for batch in batches:
             for at, stored in enumerate(batch.rows):
-                row = {"batch_shares": BOTH_SHARED} | stored | {"run": index, "variant": variant.text}
+                row = ROW_DEFAULTS | stored | {"run": index, "variant": variant.text}
                 row["classifier"] = variant.classifiers[stored["classifier"]]
                 key = tuple(row[name] for name in (*KEYS, "repeat", "fold"))
                 held.add(key)

@@ -5,9 +5,10 @@ from __future__ import annotations
 import json
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
+from harnet.study.compat import with_later_defaults
 from harnet.study.store import Manifest
 
 #: Results have columns of their own for these, or show them in the classifier's name.
@@ -67,35 +68,9 @@ def with_settings(name: str, settings: Mapping[str, object]) -> str:
     return f"{name[:-1]},{listed})" if name.endswith(")") else f"{name}({listed})"
 
 
-def in_like_terms(manifests: Sequence[Manifest]) -> list[Manifest]:
-    """The manifests, with a setting that one's harnet did not have yet at the default that another gives."""
-    defaults: dict[str, dict[str, Any]] = defaultdict(dict)
-    for manifest in manifests:
-        for kind, settings in manifest.defaults.items():
-            defaults[kind] |= settings
-
-    def filled(value: Any, group: str = "") -> Any:
-        if isinstance(value, list):
-            return [filled(item) for item in value]
-        if not isinstance(value, Mapping):
-            return value
-        known = defaults[defaults_key(group, value)]
-        own = {key: filled(item, key if group == "study" else "") for key, item in value.items()}
-        return own | {key: default for key, default in known.items() if key not in own}
-
-    return [replace(manifest, study=filled(manifest.study, "study")) for manifest in manifests]
-
-
-def defaults_key(group: str, settings: Mapping[str, Any]) -> str:
-    """Where a manifest's ``defaults`` holds those of a described object, or of a group of its study."""
-    if not group:
-        return str(settings.get("type", ""))
-    return f"{group}={settings['name']}" if "name" in settings else group
-
-
 def name_variants(manifests: Sequence[Manifest]) -> list[Variant]:
     """One ``Variant`` a run."""
-    manifests = in_like_terms(manifests)
+    manifests = with_later_defaults(manifests)
     # Where the data lies matters only if it is other data.
     same_data = len({(m.dataset, m.data_hash) for m in manifests}) == len({m.dataset for m in manifests})
     parts = [_parts(manifest, same_data) for manifest in manifests]

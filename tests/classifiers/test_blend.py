@@ -7,7 +7,6 @@ import torch
 from sklearn.neural_network import MLPClassifier
 
 import harnet
-from harnet.classifiers import mlp
 from harnet.classifiers.blend import LEAST_CONFIDENCE
 from tests.problems import blobs, rows_of
 
@@ -52,15 +51,3 @@ def test_the_network_learns_a_ring_as_scikit_learns_does():
     peer = MLPClassifier(learning_rate_init=0.02, random_state=0).fit(*rows_of(problems, 0))
     ours = (harnet.make("classifier", "mlp").fit(problems).predict(x) == truth).float().mean()
     assert ours > peer.score(x[0].double().numpy(), truth[0].numpy()) - 0.06 > 0.85
-
-
-def test_the_networks_steps_are_adamws():
-    random = torch.Generator().manual_seed(0)
-    ours = torch.randn(4, 3, generator=random)
-    theirs, moments = ours.clone().requires_grad_(), [(torch.zeros(4, 3), torch.zeros(4, 3))]
-    optimiser = torch.optim.AdamW([theirs], lr=0.1, weight_decay=mlp.WEIGHT_DECAY)
-    for step in range(1, 6):
-        theirs.grad = torch.randn(4, 3, generator=random)
-        mlp._adamw([ours], [theirs.grad.clone()], moments, step, 0.1)
-        optimiser.step()
-    torch.testing.assert_close(ours, theirs.detach(), atol=1e-4, rtol=1e-4)

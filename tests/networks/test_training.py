@@ -13,8 +13,9 @@ from lightning.pytorch.callbacks import EarlyStopping
 from torch import nn
 
 from harnet.classifiers.foreign import as_classifier, own_name
-from harnet.classifiers.network import NetworkClassifier, validation_rows
+from harnet.classifiers.network import NetworkClassifier
 from harnet.errors import HarnetError
+from harnet.evaluation.inner_folds import validation_rows
 from harnet.networks.deepconvlstm import DeepConvLSTMNet
 from harnet.networks.module import Batches
 from harnet.networks.tinyhar import TinyHARNet

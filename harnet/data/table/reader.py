@@ -11,7 +11,7 @@ from harnet import forks
 from harnet.data.cache import cached_dataset
 from harnet.data.dataset import Channel, Correction, Dataset, Part
 from harnet.data.devices import ExportFormat
-from harnet.data.overlap import link_overlaps
+from harnet.data.quality.overlap import link_overlaps
 from harnet.data.table.assembly import Assembly
 from harnet.data.table.chunks import long_parts, read_ahead
 from harnet.data.table.files.formats import SUFFIXES, open_tables

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import torch
@@ -45,6 +47,16 @@ class Optimiser:
             if isinstance(value, Tensor):
                 setattr(self, name, value[index])
 
+    def state(self, cells: list[int]) -> dict[str, Any]:
+        """All that ``restore`` needs, given the ``cells`` of the first batch that are still in training."""
+        tensors = {name: value.clone() for name, value in vars(self).items() if isinstance(value, Tensor)}
+        return {"cells": cells, "tensors": tensors}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        """Carry on from ``state``, on the same rows."""
+        self.retain(state["cells"])
+        vars(self).update({name: own.to(self.weights.device) for name, own in state["tensors"].items()})
+
 
 class GradientDescent(Optimiser):
     """Mini-batch descent with momentum. The gradient is summed over a batch, so the rate is per row.
@@ -70,6 +82,18 @@ class GradientDescent(Optimiser):
     def retain(self, cells: list[int]) -> None:
         super().retain(cells)
         self.shufflers = [self.shufflers[cell] for cell in cells]
+
+    def state(self, cells: list[int]) -> dict[str, Any]:
+        randoms = [json.dumps(random.bit_generator.state) for random, _ in self.shufflers]
+        return super().state(cells) | {"randoms": randoms}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        shape = self.order.shape[1:]
+        super().restore(state)
+        for (random, _), stored in zip(self.shufflers, state["randoms"], strict=True):
+            random.bit_generator.state = json.loads(stored)
+        if self.order.shape[1:] != shape:  # other rows than before
+            self.order = self._shuffled()
 
     def _shuffled(self) -> Tensor:
         orders = np.zeros(self.rows.y.shape, np.int64)

@@ -1,4 +1,4 @@
-"""EM on a CPU, a mixture a task."""
+"""An iteration of EM on a CPU."""
 
 from __future__ import annotations
 
@@ -15,26 +15,25 @@ from harnet.ops.mixture_density.cpu import BLOCK, as_blocks, block_density
 from harnet.ops.native.dense import ROWS, ZERO, aligned_zeros, exp, kernel, multiply, padded
 from harnet.ops.native.threads import run_tasks
 
+#: Mixtures in one task.
+GROUPS = 16
 
-def run(
-    tiles: ClassTiles, shares: Tensor, ridge: float, tolerance: float, max_iterations: int, budget: int
-) -> tuple[Mixtures, Tensor]:
+
+def run(tiles: ClassTiles, shares: Tensor, ridge: float, budget: int) -> tuple[Mixtures, Tensor, Tensor]:
     groups, components, (_, size, features) = len(tiles.sizes), shares.shape[1], tiles.rows.shape
     shapes = ((features,), (features, features), ())
     mixtures = Mixtures(*(shares.new_zeros(groups, components, *shape) for shape in shapes))
-    history = shares.new_full((groups, max_iterations), torch.nan, dtype=torch.float64)
-    outputs = [tensor.numpy() for tensor in (*mixtures, history)]
-    rows, all_shares = tiles.rows.flatten(0, 1).numpy(), shares.transpose(0, 1).flatten(1).numpy()
-    starts, counts = size * np.searchsorted(tiles.owner.numpy(), np.arange(groups)), tiles.sizes.numpy()
-    settings = (float(ridge), rounding_noise(shares.dtype, features), float(tolerance))
+    likelihood = shares.new_zeros(groups, dtype=torch.float64)
+    starts = size * np.searchsorted(tiles.owner.numpy(), np.arange(groups))
+    by_group = [starts, *(tensor.numpy() for tensor in (tiles.sizes, *mixtures, likelihood))]
+    rows, all_shares = tiles.rows.flatten(0, 1).numpy(), shares.transpose(0, 1).flatten(1).numpy().copy()
+    settings = (float(ridge), rounding_noise(shares.dtype, features))
 
-    def fit_group(group: int) -> None:
-        own = slice(starts[group], starts[group] + counts[group])
-        if counts[group]:
-            _fit_mixture(rows[own], all_shares[:, own].copy(), settings, *(out[group] for out in outputs))
+    def some(task: int) -> None:
+        _iterate(rows, all_shares, settings, *(own[task * GROUPS :][:GROUPS] for own in by_group))
 
-    run_tasks(fit_group, groups)
-    return mixtures, history
+    run_tasks(some, -(-groups // GROUPS))
+    return mixtures, torch.from_numpy(all_shares).unflatten(1, (-1, size)).transpose(0, 1), likelihood
 
 
 @kernel
@@ -154,30 +153,39 @@ def _expect(
 
 
 @kernel
-def _fit_mixture(
+def _iterate(
     rows: np.ndarray,
-    shares: np.ndarray,
-    settings: tuple[float, float, float],
+    all_shares: np.ndarray,
+    settings: tuple[float, float],
+    starts: np.ndarray,
+    counts: np.ndarray,
     mean: np.ndarray,
     whitener: np.ndarray,
     offset: np.ndarray,
-    history: np.ndarray,
+    likelihood: np.ndarray,
 ) -> None:
-    """EM on ``rows [N, D]`` from ``shares [C, N]``, with ``settings = (ridge, noise, tolerance)``.
+    """For groups of ``rows [N, D]``, fill the zeroed mixtures, and update ``all_shares [C, N]``.
 
-    Fills the zeroed ``mean [C, D]``, ``whitener [C, D, D]`` and ``offset [C]``, and one entry of ``history``
-    an iteration.
+    ``settings`` is ``(ridge, noise)``.
     """
-    count, features = rows.shape
-    ridge, noise, tolerance = settings
+    features, (ridge, noise) = rows.shape[1], settings
     width = padded(features)
-    flat, columns = aligned_zeros(count * width), as_blocks(rows)
-    for row in range(count):
-        for j in range(features):
-            flat[row * width + j] = rows[row, j]
-    for done in range(len(history) + 1):
-        for part in range(len(mean)):
-            offset[part] = _maximise(flat, shares[part], ridge, noise, mean[part], whitener[part])
-        if done == len(history) or (done > 1 and not abs(history[done - 1] - history[done - 2]) >= tolerance):
-            return
-        history[done] = _expect(columns, count, mean, whitener, offset, shares)
+    for group in range(len(starts)):
+        start, count = starts[group], counts[group]
+        if not count:
+            continue
+        own, flat = rows[start : start + count], aligned_zeros(count * width)
+        shares = all_shares[:, start : start + count].copy()
+        for row in range(count):
+            for j in range(features):
+                flat[row * width + j] = own[row, j]
+        for part in range(len(shares)):
+            offset[group, part] = _maximise(
+                flat, shares[part], ridge, noise, mean[group, part], whitener[group, part]
+            )
+        likelihood[group] = _expect(
+            as_blocks(own), count, mean[group], whitener[group], offset[group], shares
+        )
+        for part in range(len(shares)):
+            for row in range(count):
+                all_shares[part, start + row] = shares[part, row]

@@ -1,4 +1,4 @@
-"""Classes of unequal size with two modes each, among padding; some stop before others."""
+"""Classes of unequal size with two modes each, among padding."""
 
 from __future__ import annotations
 
@@ -15,15 +15,15 @@ TOLERANCE = 2e-3
 def examples() -> dict[str, tuple[Any, ...]]:
     random = torch.Generator().manual_seed(0)
 
-    def example(rows: int, features: int, components: int, iterations: int) -> tuple[Any, ...]:
+    def example(rows: int, features: int, components: int) -> tuple[Any, ...]:
         mode = torch.randint(5, (2, rows), generator=random)
         x = torch.randn(2, rows, features, generator=random) + 3.0 * mode[..., None]
         weight = (torch.rand(2, rows, generator=random) < 0.9).float()
         tiles = tile_by_class(x, mode % 2, weight, 2, wide=True)
-        return tiles, k_means(tiles, components, (0, 1)), 0.01, 1e-3, iterations, 2**20
+        return tiles, k_means(tiles, components, (0, 1)), 0.01, 2**20
 
     return {
-        "cut short": example(60, 2, 2, 2),
-        "narrow": example(300, 3, 3, 50),
-        "wide": example(500, 17, 2, 50),
+        "tiny": example(60, 2, 2),
+        "narrow": example(300, 3, 3),
+        "wide": example(500, 17, 2),
     }

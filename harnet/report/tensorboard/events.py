@@ -9,6 +9,7 @@ import math
 import struct
 import time
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 
 import google_crc32c
@@ -17,6 +18,29 @@ from tensorboard.compat.proto.event_pb2 import Event
 from tensorboard.compat.proto.summary_pb2 import Summary
 
 from harnet.report.curves import MOST_STEPS, thinned
+from harnet.report.wording import slug
+
+FOLDER, LIVE = "tensorboard", "live"
+FOLD_SCORES = ("accuracy", "macro_f1")
+
+
+def fold_tag(score: str, scheme: str) -> str:
+    """A chart whose step is the split, counted from 0 through the repeats. A line is one configuration."""
+    return f"{score}-by-fold/{slug(scheme)}"
+
+
+def curve_tag(method: str, name: str) -> str:
+    """A chart whose step is the epoch or iteration."""
+    return f"training-{slug(method)}/{name}"
+
+
+def remove_logs(folder: Path) -> None:
+    """Remove harnet's event files below ``folder``, and the folders that this leaves empty."""
+    for path in list(folder.rglob("events.out.tfevents.*.harnet")):
+        path.unlink(missing_ok=True)
+    for path in [*sorted(folder.rglob("*"), reverse=True), folder]:
+        with suppress(OSError):
+            path.rmdir()
 
 
 class Log:

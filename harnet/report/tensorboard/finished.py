@@ -14,18 +14,17 @@ from tensorboard.plugins.projector.projector_config_pb2 import ProjectorConfig
 from tensorboard.plugins.text.summary_v2 import text_pb
 
 from harnet.report.answer import MARGIN, answer, families
-from harnet.report.blocks.folders import replace_files
-from harnet.report.blocks.text_table import as_markdown
 from harnet.report.curves import MOST_STEPS
-from harnet.report.scores.analysis import first_of_each, grouped
+from harnet.report.folders import replace_files
+from harnet.report.scores.analysis import first_of_each
 from harnet.report.scores.comparisons import Comparison
 from harnet.report.scores.configuration import Configuration
-from harnet.report.scores.sorting import compare
+from harnet.report.scores.grouping import compare
 from harnet.report.sections import sweeps
 from harnet.report.sections.activities import confusion_chart
-from harnet.report.tensorboard.events import Log
+from harnet.report.tables.table import as_markdown
+from harnet.report.tensorboard.events import FOLD_SCORES, FOLDER, LIVE, Log, curve_tag, fold_tag, remove_logs
 from harnet.report.tensorboard.hparams import Pick, add_hparams
-from harnet.report.tensorboard.live import CELL_SCORES, FOLDER, LIVE, cell_tag, curve_tag, remove_logs
 from harnet.report.wording import plain, slug
 from harnet.study.results import Results
 from harnet.text import counted
@@ -33,8 +32,8 @@ from harnet.text import counted
 #: TensorBoard keeps a file open for each row of its HParams table, and Linux commonly allows 1,024.
 MOST_CONFIGURATIONS = 900
 MOST_CURVES = 40
-#: Of a classifier in a comparison. TensorBoard shows no more points than this.
-MOST_CELLS = 1000
+#: TensorBoard shows no more points than this.
+MOST_FOLDS = 1000
 MOST_IMAGES = 8
 MOST_PROJECTIONS = 6
 
@@ -54,8 +53,8 @@ def write_tensorboard(results: Results, folder: Path, *, margin: float = MARGIN)
     trained = ((pick, curves) for pick in runs if (curves := pick[0].curves(pick[1])))
     for pick, curves in islice(trained, MOST_CURVES):
         log.add_curves(runs[pick], {curve_tag(pick[1].method, name): own for name, own in curves.items()})
-    for comparison, place in places.items():
-        _add_cells(log, comparison, place)
+    for pick, run in islice(runs.items(), MOST_CURVES):
+        _add_folds(log, *pick, run)
     for comparison, one in leaders[:MOST_IMAGES]:
         if chart := confusion_chart(comparison, comparison.confusion(one), one.name):
             log.add(places[comparison], _image(f"confusion/{slug(one.method)}", chart.png))
@@ -83,12 +82,12 @@ def _in_turn(lists: dict[Comparison, list[Configuration]]) -> list[Pick]:
     return [pick for pick in chain.from_iterable(zip_longest(*picks)) if pick]
 
 
-def _add_cells(log: Log, comparison: Comparison, run: str) -> None:
-    """Each classifier's scored cells, in the order of results.csv."""
-    for own in grouped(comparison.configurations, lambda one: one.method):
-        cells = comparison.results.cells.select(CELL_SCORES)[sorted(row for one in own for row in one.rows)]
-        scores = {cell_tag(score, own[0].method): cells[score].to_numpy() for score in CELL_SCORES}
-        log.add_curves(run, scores, MOST_CELLS)
+def _add_folds(log: Log, comparison: Comparison, one: Configuration, run: str) -> None:
+    cells = comparison.results.cells[sorted(one.rows)]
+    folds = max(cells["fold"], default=0) + 1
+    for row in cells.head(MOST_FOLDS).iter_rows(named=True):
+        scores = {fold_tag(score, row["cv"]): row[score] for score in FOLD_SCORES}
+        log.add_scalars(run, scores, row["repeat"] * folds + row["fold"])
 
 
 def _image(tag: str, png: bytes) -> Summary:

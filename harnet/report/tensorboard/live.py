@@ -1,121 +1,120 @@
-"""The log of a run that is still going. The finished log takes its place, so nothing shows twice."""
+"""The callback that logs a study to TensorBoard while it runs. The finished log then takes its place."""
 
 from __future__ import annotations
 
 import hashlib
-from collections import Counter
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+import time
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
-from harnet.report.blocks.folders import LISTING, replace_files
-from harnet.report.curves import mean_curves
+import numpy as np
+from lightning.pytorch import LightningModule, Trainer
+
+from harnet.report.curves import mean_curves, thinned
+from harnet.report.folders import LISTING, replace_files
+from harnet.report.tensorboard.events import FOLD_SCORES, FOLDER, LIVE, Log, curve_tag, fold_tag, remove_logs
 from harnet.report.wording import slug
+from harnet.study.fitting import Fit
+from harnet.study.module import EpochCallback, StudyModule
+from harnet.study.store import Batch
 
-if TYPE_CHECKING:
-    from harnet.report.tensorboard.events import Log
-    from harnet.study.store import Batch, Manifest
-
-FOLDER, LIVE = "tensorboard", "live"
-CELL_SCORES = ("accuracy", "macro_f1")
-#: TensorBoard keeps a file open for each fit's curves, so only the latest stay.
-MOST_FITS = 40
-
-
-def cell_tag(score: str, method: str) -> str:
-    return f"cells-{score}/{slug(method)}"
+#: TensorBoard keeps a file open for each line. The first configurations and the latest fits get one.
+MOST_LINES = 40
+#: Reading a batch's curves makes the host wait for the device, so it is done this seldom.
+EVERY_SECONDS = 1.0
 
 
-def curve_tag(method: str, name: str) -> str:
-    return f"training-{slug(method)}/{name}"
-
-
-def remove_logs(folder: Path) -> None:
-    """Remove harnet's event files below ``folder``, and the folders that this leaves empty."""
-    for path in list(folder.rglob("events.out.tfevents.*.harnet")):
-        path.unlink(missing_ok=True)
-    for path in [*sorted(folder.rglob("*"), reverse=True), folder]:
-        with suppress(OSError):
-            path.rmdir()
-
-
-class LiveBoard:
-    """Watches one run at a time of the study or sweep in ``root``. Writes ``root/tensorboard/live``."""
-
-    _log: Log
+class LiveBoard(EpochCallback):
+    """Follows one run of the study or sweep in ``root``, and writes ``root/tensorboard/live``."""
 
     def __init__(self, root: Path) -> None:
-        self.root = Path(root)
-        self._run = ""
-        self._cells: Counter[str] = Counter()
-        self._fits: dict[tuple[str, str], str] = {}
-        self._fits_begun, self._stepped = 0, False
+        self.root, self._log, self._run = Path(root), Log(), ""
+        self._configurations: set[str] = set()
+        self._fits: list[str] = []
+        self._fits_begun = self._epochs_logged = self._folds = 0
+        self._last = time.monotonic()
 
-    def start(self, manifest: Manifest, folder: Path, batches: Sequence[Batch]) -> None:
-        """Begin this run's log afresh, with the cells that it holds already."""
-        from harnet.report.tensorboard.events import Log
-
-        board, words = self.root / FOLDER, ["simulated"] * manifest.simulated
-        if Path(folder).resolve() == self.root.resolve():
+    def on_train_start(self, trainer: Trainer, module: LightningModule) -> None:
+        assert isinstance(module, StudyModule)
+        manifest, board = module.manifest, self.root / FOLDER
+        words = ["simulated"] * manifest.simulated
+        if module.folder.resolve() == self.root.resolve():
             words.append(manifest.dataset.removesuffix(" (simulated)"))
             if (board / LISTING).exists():  # the log of a report on part of the run
                 replace_files(board, {})
         else:
-            words.append(Path(folder).name)
+            words.append(module.folder.name)
         name = "-".join(filter(None, [*words, manifest.protocol]))
         # A sweep's folders may differ only in what a short, safe name leaves out.
         mark = "" if slug(name) == name else f"-{hashlib.sha256(name.encode()).hexdigest()[:6]}"
-        self._log, self._run, self._cells, self._fits = Log(), f"{LIVE}/{slug(name)}{mark}", Counter(), {}
+        self._run = f"{LIVE}/{slug(name)}{mark}"
+        self._folds = 1 + max(split.fold for split in module.scorer.plan.splits)
         remove_logs(board / self._run)
-        self._log.add_scalars(self._run, {"cells/planned": manifest.cells})
-        for batch in batches:
-            self._add_cells(batch)
-        for batch in [batch for batch in batches if batch.curves][-MOST_FITS:]:
-            self._add_curves(batch)
+        for results in module.earlier:
+            self._add_scores(results)
+        self._write(module)
+
+    def on_classifier_epoch_end(self, fit: Fit, metrics: Mapping[str, float] | None) -> None:
+        member = fit.members[0]
+        if metrics is not None:
+            run = self._fit_run(member.name)
+            self._epochs_logged += 1
+            tagged = {curve_tag(member.method, name): value for name, value in metrics.items()}
+            self._log.add_scalars(run, tagged, self._epochs_logged)
+        elif time.monotonic() - self._last >= EVERY_SECONDS:
+            curves = {name: curve.float().cpu().numpy() for name, curve in fit.leader.curves.items()}
+            self._add_curves(member.name, member.method, curves)
+        else:
+            return
         self._write()
 
-    def stored(self, batch: Batch) -> None:
-        self._add_cells(batch)
-        if not self._stepped:  # the fit was too quick to be followed
-            self._add_curves(batch)
-        self._stepped = False
-        self._write()
+    def on_train_batch_end(self, trainer: Trainer, module: LightningModule, outputs: Any, *_: Any) -> None:
+        results: Batch = outputs["results"]
+        self._add_scores(results)
+        self._add_curves(results.rows[0]["classifier"], results.rows[0]["method"], results.curves)
+        self._epochs_logged = 0
+        self._write(module)
 
-    def stepped(self, classifier: str, fit: str, step: int, values: Mapping[str, float]) -> None:
-        tagged = {curve_tag(classifier.partition("(")[0], name): value for name, value in values.items()}
-        self._log.add_scalars(self._run_of(classifier, fit), tagged, step)
-        self._stepped = True
-        self._write()
-
-    def _run_of(self, classifier: str, fit: str) -> str:
-        if (classifier, fit) not in self._fits:
+    def _fit_run(self, classifier: str) -> str:
+        """The run of the fit that is going on."""
+        if not self._epochs_logged:
             self._fits_begun += 1
-            self._fits[classifier, fit] = f"{self._run}/{self._fits_begun:04d}-{slug(classifier)}-{slug(fit)}"
-            if len(self._fits) > MOST_FITS:
-                remove_logs(self.root / FOLDER / self._fits.pop(next(iter(self._fits))))
-        return self._fits[classifier, fit]
+            self._fits.append(f"{self._run}/fits/{self._fits_begun:04d}-{slug(classifier)}")
+            if len(self._fits) > MOST_LINES:
+                remove_logs(self.root / FOLDER / self._fits.pop(0))
+        return self._fits[-1]
 
-    def _add_cells(self, batch: Batch) -> None:
-        for row in (row for row in batch.rows if row["accuracy"] is not None):
-            self._cells[row["method"]] += 1
-            scores = {cell_tag(score, row["method"]): row[score] for score in CELL_SCORES}
-            self._log.add_scalars(self._run, scores, self._cells[row["method"]])
+    def _add_curves(self, classifier: str, method: str, curves: Mapping[str, np.ndarray]) -> None:
+        """Log the epochs that are new, as the mean over the cells of ``curves[name][cell, epoch]``."""
+        cells = range(max(map(len, curves.values()), default=0))
+        means = mean_curves({name: own[at] for name, own in curves.items()} for at in cells)
+        epochs, logged = max(map(len, means.values()), default=0), self._epochs_logged
+        if epochs > logged:
+            run = self._fit_run(classifier)
+            for epoch in (logged + thinned(epochs - logged)).tolist():
+                values = {
+                    curve_tag(method, n): float(own[epoch]) for n, own in means.items() if epoch < len(own)
+                }
+                self._log.add_scalars(run, values, epoch + 1)
+            self._epochs_logged = epochs
 
-    def _add_curves(self, batch: Batch) -> None:
-        first = batch.rows[0]
-        means = mean_curves(
-            {name: own[at] for name, own in batch.curves.items()} for at in range(len(batch.rows))
-        )
-        if any(len(curve) > 1 for curve in means.values()):
-            fit = f"{first['units']} {first['modalities']} {first['held_out'] or first['fold']}"
-            fit += f" and {len(batch.rows) - 1} more" * (len(batch.rows) > 1)
-            tagged = {curve_tag(first["method"], name): curve for name, curve in means.items()}
-            self._log.add_curves(self._run_of(first["classifier"], fit), tagged)
+    def _add_scores(self, results: Batch) -> None:
+        for row in results.rows:
+            run = f"{self._run}/{slug(row['classifier'])}/{slug(row['units'])}-{slug(row['modalities'])}"
+            if run in self._configurations or len(self._configurations) < MOST_LINES:
+                self._configurations.add(run)
+                scores = {fold_tag(score, row["cv"]): row[score] for score in FOLD_SCORES}
+                self._log.add_scalars(run, scores, row["repeat"] * self._folds + row["fold"])
 
-    def _write(self) -> None:
+    def _write(self, module: LightningModule | None = None) -> None:
+        if isinstance(module, StudyModule):
+            counts = {"done": module.cells_done, "planned": module.manifest.cells}
+            tagged = {f"progress-by-second/cells_{name}": count for name, count in counts.items()}
+            self._log.add_scalars(self._run, tagged, round(time.time() - self._log.started))
         for name, content in self._log.take():
             path = self.root / FOLDER / name
             path.parent.mkdir(parents=True, exist_ok=True)
             with path.open("ab") as file:
                 file.write(content)
+        self._last = time.monotonic()

@@ -1,4 +1,4 @@
-"""Which sensors and families of features the best configuration needs, found by permuting them."""
+"""Permutation importance of sensors and families of features, for the best configuration."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from harnet.reduction.base import Transform
 from harnet.study.candidates import Candidate
 from harnet.study.explain.examples import signals
 from harnet.study.explain.stored import Explanation
-from harnet.study.fitting import CellContext, Fit, Hooks, Measured, evaluate
+from harnet.study.fitting import CellContext, Fit, Measured, evaluate
 from harnet.study.inputs import Input
 from harnet.study.measures.cost import alone, deployed
 from harnet.study.plan import Plan, Task
@@ -32,7 +32,8 @@ MOST_MISTAKES = 12
 MOST_FAMILIES = 10
 #: With more configurations than this, fitting the best again costs less than keeping a model of each.
 FEW = 8
-SHELF_SHARE = 0.1
+#: Of ``compute.memory_gb``.
+KEPT_SHARE = 0.1
 #: The first that matches a feature's name gives its family. Other names are families of their own.
 FAMILIES = {
     "autocorrelation": r"autoco",
@@ -53,12 +54,12 @@ class Deployed:
 
 
 class FittedModels:
-    """Keeps a few models of each configuration if a refit would be felt, and else their reductions."""
+    """Keeps a few models of each configuration that is slow to refit, or its reductions."""
 
     def __init__(self, plan: Plan, compute: Compute) -> None:
         self.models: dict[tuple[Candidate, Subset], dict[Split, Deployed]] = defaultdict(dict)
         self.transforms: dict[tuple[Input, Subset], dict[Split, Transform]] = defaultdict(dict)
-        self._room = int(SHELF_SHARE * compute.memory_bytes) if plan.explains else 0
+        self._room = int(KEPT_SHARE * compute.memory_bytes) if plan.explains else 0
         self._few = len(plan.study.candidates) * len(plan.subsets) <= FEW
 
     def add_reductions(self, given: Input, places: Sequence[CellContext]) -> None:
@@ -67,7 +68,10 @@ class FittedModels:
                 self.transforms[given, place.subset][place.split] = place.transform
                 self._room -= sum(own.nbytes for own in vars(place.transform).values() if own is not None)
 
-    def add(self, fit: Fit, places: Sequence[CellContext]) -> None:
+    def cell_bytes(self, width: int, members: int) -> int:
+        return 0
+
+    def add(self, columns: Measured, fit: Fit, places: Sequence[CellContext]) -> None:
         for member in fit.members if self._few or fit.leader.most_cells == 1 else ():
             for at, place in enumerate(places):
                 own = self.models[member, place.subset]
@@ -82,10 +86,10 @@ class FittedModels:
 
 
 def explain(
-    source: ProblemSource, candidate: Candidate, subset: Subset, score: str, shelf: FittedModels
+    source: ProblemSource, candidate: Candidate, subset: Subset, score: str, kept: FittedModels
 ) -> Explanation | None:
     """``None`` if no model could be fitted."""
-    models = shelf.models[candidate, subset] or _refit(source, candidate, subset, shelf)
+    models = kept.models[candidate, subset] or _refit(source, candidate, subset, kept)
     if not models:
         return None
     windows, table = source.plan.windows, source.table
@@ -141,7 +145,7 @@ def _sample(test: np.ndarray, labels: np.ndarray, random: np.random.Generator) -
 
 
 def _refit(
-    source: ProblemSource, candidate: Candidate, subset: Subset, shelf: FittedModels
+    source: ProblemSource, candidate: Candidate, subset: Subset, kept: FittedModels
 ) -> dict[Split, Deployed]:
     """The same models as the study's first splits had, since they get the same seeds."""
     most = min(MOST_SPLITS, source.batch_size(), candidate.classifier.most_cells or MOST_SPLITS)
@@ -149,21 +153,30 @@ def _refit(
     cells = source.cells([Task(0, split, subset, (candidate,)) for split in splits])
     # Only the training rows are needed here.
     cells = [replace(cell, rows=replace(cell.rows, test=cell.rows.test[:1])) for cell in cells]
-    kept = shelf.transforms[source.input, subset]
+    known = kept.transforms[source.input, subset]
     transforms = (
-        [kept[split] for split in splits] if kept.keys() >= set(splits) else source.reducer.fit(cells)
+        [known[split] for split in splits] if known.keys() >= set(splits) else source.reducer.fit(cells)
     )
-    models: dict[Split, Deployed] = {}
-
-    def keep(fit: Fit) -> Measured:
-        for at, cell in enumerate(fit.reduced.cells):
-            if not fit.leader.status[at].startswith(FAILED):
-                models[splits[cell]] = Deployed(transforms[cell], deployed(fit, at, candidate))
-        return []
-
+    places = [CellContext(split, subset, own) for split, own in zip(splits, transforms, strict=True)]
+    refitted = _EveryModel()
     for reduced in source.reducer.apply(cells, transforms, source.plan.padded_rows[0]):
-        list(evaluate([candidate], reduced, source.compute, Hooks(measure=keep)))
-    return models
+        list(evaluate([candidate], reduced, source.compute, [refitted], places))
+    return refitted.models
+
+
+class _EveryModel:
+    """A ``Measure`` that keeps the model of each split of one configuration."""
+
+    def __init__(self) -> None:
+        self.models: dict[Split, Deployed] = {}
+
+    def cell_bytes(self, width: int, members: int) -> int:
+        return 0
+
+    def add(self, columns: Measured, fit: Fit, places: Sequence[CellContext]) -> None:
+        for at, place in enumerate(places):
+            if not fit.leader.status[at].startswith(FAILED):
+                self.models[place.split] = Deployed(place.transform, deployed(fit, at, fit.members[0]))
 
 
 def _groups(source: ProblemSource, subset: Subset) -> dict[tuple[str, str], np.ndarray]:

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from harnet.data.sleep import asleep
+from harnet.data.quality.idle_zeros import asleep
 from harnet.data.table.findings import Damage, Findings
 from harnet.data.table.options import TableOptions
 from harnet.data.table.schema.streams import SensorStream

@@ -1,1 +1,0 @@
-from harnet.report.folders import LISTING, replace_files  # noqa: F401

@@ -1,1 +1,0 @@
-from harnet.report.pages.html import render  # noqa: F401

@@ -1,1 +1,0 @@
-from harnet.report.tables.table import Entry, Table, as_markdown  # noqa: F401

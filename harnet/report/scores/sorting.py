@@ -1,1 +1,0 @@
-from harnet.report.scores.grouping import compare  # noqa: F401
