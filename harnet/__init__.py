@@ -9,9 +9,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import harnet.forks  # noqa: F401  (it notes forks, so it must be there before one)
+from harnet.version import VERSION
 
 if TYPE_CHECKING:
-    from harnet.api import compare, load_data, make, train, write_report
+    from harnet.api import compare, figures, load_data, make, train, write_report
     from harnet.classifiers.base import Classifier
     from harnet.classifiers.dtw import warping_path
     from harnet.classifiers.network import NetworkClassifier
@@ -28,10 +29,10 @@ if TYPE_CHECKING:
     from harnet.reduction.problems import Problems
     from harnet.study.results import Results, load_results
 
-__version__ = "0.2.0"
+__version__ = VERSION
 
 _HOMES = {
-    "api": ("compare", "load_data", "make", "train", "write_report"),
+    "api": ("compare", "figures", "load_data", "make", "train", "write_report"),
     "classifiers.base": ("Classifier",),
     "classifiers.dtw": ("warping_path",),
     "classifiers.network": ("NetworkClassifier",),
@@ -64,6 +65,7 @@ __all__ = [
     "Windowing",
     "compare",
     "export",
+    "figures",
     "from_arrays",
     "from_frame",
     "load_data",

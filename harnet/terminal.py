@@ -106,7 +106,7 @@ def progress_bar(title: str, unit: str = "", shown: bool = True) -> Iterator[Cal
             bar.update(task, completed=done, total=total, description=text)
             if done < total and not bar.live.is_started:
                 stack.enter_context(bar)
-        elif now - logged >= LOG_SECONDS:
+        elif now - logged >= LOG_SECONDS or (unit and first < done == total):
             logged = now
             print_line(console, text)
 

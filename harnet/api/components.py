@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -13,9 +13,6 @@ from harnet.data.dataset import Dataset
 from harnet.data.loading import load_dataset
 from harnet.data.windows import Windowing
 from harnet.errors import HarnetError
-
-if TYPE_CHECKING:
-    pass
 
 #: A name, a name with changed settings such as ``("svm", {"c": 4})``, or the object itself.
 Choice = str | tuple[str, Mapping[str, Any]] | object

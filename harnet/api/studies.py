@@ -28,6 +28,8 @@ from harnet.study.results import Results, load_results
 from harnet.terminal import notice_console, print_notices
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from harnet.study.candidates import Candidate
 
 DEFAULT_CLASSIFIERS = ("nb", "gmm1", "knn", "svm", "ann")
@@ -100,6 +102,21 @@ def write_report(results: Results, folder: str | os.PathLike[str], margin: float
     from harnet.report.outputs import write_outputs
 
     return write_outputs(results, Path(folder).expanduser(), margin=margin)
+
+
+def figures(results: Results, margin: float = 0.01) -> dict[str, Figure]:
+    """Draw the report's figures, to restyle or save them.
+
+    Args:
+        results: From ``compare`` or ``load_results``.
+        margin: How far, as a fraction, the smallest sensor set may score below the best.
+
+    Returns:
+        New Matplotlib figures, by the names of their files in the report's ``figures/`` folder.
+    """
+    from harnet.report.pages.study import StudyPage
+
+    return {chart.name: chart.figure() for chart in StudyPage(results, margin).charts}
 
 
 def _candidates(choices: Any) -> list[Candidate]:

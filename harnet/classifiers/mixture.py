@@ -83,7 +83,9 @@ class GaussianMixture(GaussianClassifier):
 
     def _keep(self, fit: MixtureFit, priors: Tensor) -> None:
         mean, whitener, offset = fit.result()
-        offset = offset + priors[..., None]
+        # A class that has rows and no component has overflowed.
+        lost = (offset.amax(-1) <= gaussian.IMPOSSIBLE) & self.class_present
+        offset = offset + priors.masked_fill(lost, torch.nan)[..., None]
         self.keep_finite(
             mean=mean.flatten(1, 2), whitener=whitener.flatten(1, 2), offset=offset.flatten(1, 2)
         )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import torch
@@ -18,6 +19,13 @@ from harnet.reduction.problems import Problems
 #: ``train_accuracy`` is of so many training rows, evenly spread.
 SAMPLED_ROWS = 256
 LEAST_PROBABILITY = 1e-12
+
+
+class _StepCounter(torch.optim.Optimizer):
+    """Each method has its own batched update. Checkpoints go by an optimiser's steps, so this takes them."""
+
+    def step(self, closure: Any = None) -> Any:
+        return closure and closure()
 
 
 class TrainerSteps(FittedModule):
@@ -66,15 +74,8 @@ class TrainerSteps(FittedModule):
         self._checkpoint = {}
         self.save_hyperparameters({name: own for name, own in self.settings().items() if _is_plain(own)})
 
-    def configure_optimizers(self) -> None:
-        """Each method has its own batched update, so Lightning holds no optimiser."""
-
-    def transfer_batch_to_device(self, batch: Any, device: torch.device, dataloader_idx: int) -> Any:
-        if self.trainer.training and self._steps is not None:
-            return batch  # its rows are here already
-        if isinstance(batch, Problems):
-            return batch.to(device)
-        return super().transfer_batch_to_device(batch, device, dataloader_idx)
+    def configure_optimizers(self) -> torch.optim.Optimizer:
+        return _StepCounter([torch.zeros(1, device=self.device)], {})
 
     def on_train_start(self) -> None:
         self._batches, self._steps, self._epoch_done, self.stepwise = [], None, -1, True
@@ -96,11 +97,17 @@ class TrainerSteps(FittedModule):
             for _ in range(0 if self.resumed else self._checkpoint.get("steps", 0)):
                 next(self._steps, None)
         with torch.autocast(self.device.type, enabled=False):  # the kernels take float32
-            if next(self._steps, self) is self:
-                self.trainer.should_stop = True
-            self.resumed, self._epoch_done = None, self.current_epoch
-            self._log_training(self._batches[0])
+            self._step_until_usable(self._steps)
+        self.resumed, self._epoch_done = None, self.current_epoch
         self.optimizers().step()  # type: ignore[union-attr]
+
+    def _step_until_usable(self, steps: Iterator[None]) -> None:
+        """A subclass that keeps its tensors only when it has finished takes all its steps in one epoch."""
+        for _ in steps:
+            with suppress(AttributeError):
+                return self._log_training(self._batches[0])
+        self.trainer.should_stop = True
+        self._log_training(self._batches[0])
 
     def _log_training(self, problems: Problems) -> None:
         x, y, counts = problems.real_rows()

@@ -98,7 +98,10 @@ class ConfigFile:
             chosen.pop("file", None)
         for group, name in OmegaConf.to_container(chosen).items():  # type: ignore[union-attr]
             if name == FROM_FILE or group == "experiment":
-                chosen[group] = self.choices.get(group)
+                chosen[group] = self.choices.get(str(group))
+                if group == "classifier" and self.choices and group not in self.choices:  # it was a list
+                    with open_dict(chosen):
+                        del chosen[group]
 
 
 def _escaped(value: Any) -> Any:

@@ -218,6 +218,6 @@ def _write(predictions: Predictions, out: Path, reporter: Reporter | None) -> li
     if reporter:
         reporter.begin(write_page, *order)
     predictions.write_tables(out)
-    if not (reporter and reporter.succeeded()):
+    if not (reporter and reporter.results()):
         write_page(*order)
     return [*names, *FILES]

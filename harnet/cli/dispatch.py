@@ -33,6 +33,9 @@ COMMANDS = (*CONFIGURED, *PLAIN, "doctor")
 MISTAKE, INTERRUPTED = 2, 130
 CARRY_ON = "Finished cells are kept: the same command with the same out= carries on."
 
+#: How many processes draw a command's figures.
+FIGURE_PROCESSES = {"study": 2, "predict": 1}
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run ``harnet`` with these arguments, or with the process's own, and return the exit status."""
@@ -87,7 +90,7 @@ def _dispatch(arguments: list[str]) -> int:
     elif command == "study" and arguments and arguments[0].isalpha() and not os.path.exists(arguments[0]):
         raise unknown_name("command", arguments[0], COMMANDS)
     else:
-        with process.reporter(command == "study") as reporter:
+        with process.reporter(FIGURE_PROCESSES.get(command, 0)) as reporter:
             _configured(command, arguments, reporter)
     return 0
 

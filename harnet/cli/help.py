@@ -47,12 +47,10 @@ Settings
   compute.device=cpu  compute.kernels=torch  compute.memory_gb=N
 
 Options
-  -m, --multirun             sweep over values separated by commas; it also
-                             takes shard=0,1 shards=2 and hydra/sweeper=optuna
+  -m, --multirun             sweep over values separated by commas
   --config-dir DIR           also take choices from DIR/GROUP/NAME.yaml
   -cp DIR -cn config         run the config.yaml of the run in DIR again
-  --cfg job, --version       print all settings, or the version, and stop
-  --hydra-help               Hydra's other flags, and tab completion
+  --cfg job, --version, --hydra-help (Hydra's other flags, tab completion)
 
 In zsh, quote lists: 'classifier=[nb,svm]'. HARNET_CACHE moves the cache."""
 

@@ -69,13 +69,13 @@ class _InterruptAfterImports:
 
 
 @contextmanager
-def reporter(wanted: bool) -> Iterator[Reporter | None]:
-    """A process that gets ready to write the report, where there is a core for it."""
+def reporter(processes: int) -> Iterator[Reporter | None]:
+    """So many processes that get ready to draw figures, as far as there are cores for them."""
     with ExitStack() as stack:
         started = None
-        if wanted and _claimed and available_cores() > 1:
+        if processes and _claimed and available_cores() > 1:
             with suppress(OSError):
-                started = stack.enter_context(closing(Reporter()))
+                started = stack.enter_context(closing(Reporter(min(processes, available_cores()))))
         yield started
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import shlex
+import tempfile
 from pathlib import Path
 
 from harnet.cli.report_process import Reporter
@@ -43,16 +44,15 @@ def board_command(folder: Path) -> str:
 
 def present(root: Path, margin: float, reporter: Reporter | None = None, out: Path | None = None) -> Results:
     """Print the ranked table of the runs below ``root``, write every output, and say where they are."""
-    if reporter:
-        reporter.begin(_write_stored, root, margin)
+    from harnet.report.outputs import draw_stored, write_outputs
     from harnet.report.terminal import print_results
 
-    results, folder, console = load_results(root), out or root, result_console()
-    print_results(results, console, margin=margin)
-    if not (reporter and reporter.succeeded()):
-        from harnet.report.outputs import write_outputs
-
-        write_outputs(results, folder, margin=margin)
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as claims:
+        if reporter:
+            reporter.begin(draw_stored, root, margin, Path(claims))
+        results, folder, console = load_results(root), out or root, result_console()
+        print_results(results, console, margin=margin)
+        write_outputs(results, folder, margin=margin, drawn=reporter.results if reporter else tuple)
     lines = (
         f"\nReport       {folder / 'report.html'}",
         f"Tables       {folder / 'results.csv'} and summary.csv",
@@ -60,9 +60,3 @@ def present(root: Path, margin: float, reporter: Reporter | None = None, out: Pa
     )
     print_line(console, "\n".join(lines))
     return results
-
-
-def _write_stored(root: Path, margin: float) -> None:
-    from harnet.report.outputs import write_outputs
-
-    write_outputs(load_results(root), root, margin=margin)

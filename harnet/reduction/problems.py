@@ -55,7 +55,8 @@ class Problems:
             raise HarnetError("y must hold class indices: whole numbers from 0 up.")
         rows, channels = x.detach().flatten(1).float()[None], x.shape[1] if x.ndim == 3 else 1
         classes = default_names("class", int(y.max()) + 1)
-        return cls(rows, y.long()[None], rows.new_ones(1, len(y)), classes, (0,), sequence_channels=channels)
+        names = (default_names("feature", rows.shape[-1]),) if x.ndim == 2 else None
+        return cls(rows, y.long()[None], rows.new_ones(1, len(y)), classes, (0,), None, names, channels)
 
     @classmethod
     def joined(cls, batches: Sequence[Problems]) -> Problems:

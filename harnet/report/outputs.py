@@ -1,18 +1,46 @@
-"""Everything that is written for a finished run or sweep."""
+"""Write everything for a finished run or sweep: tables, the report and TensorBoard's log."""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 
-from harnet.report.pages.study import write_report
-from harnet.report.tensorboard.finished import write_tensorboard
-from harnet.study.results import Results
+from harnet.report.figures.chart import Chart, Rendered
+from harnet.report.figures.rendering import Order, adopt, render_unclaimed
+from harnet.report.pages.study import FORMATS, StudyPage
+from harnet.report.tensorboard.finished import confusion_charts, write_tensorboard
+from harnet.study.results import Results, load_results
 
 
-def write_outputs(results: Results, folder: Path, *, margin: float, board: bool = True) -> Path:
-    """Write the tables, the report and, if ``board``, TensorBoard's files. Returns the report's path."""
+def write_outputs(
+    results: Results,
+    folder: Path,
+    *,
+    margin: float,
+    board: bool = True,
+    drawn: Callable[[], Iterable[Mapping[int, Rendered]]] = tuple,
+) -> Path:
+    """Write the tables, the report and, if ``board``, TensorBoard's files. Returns the report's path.
+
+    Args:
+        drawn: Waits for the processes that run ``draw_stored``, and gives their results.
+    """
     results.write_tables(folder)
-    report = write_report(results, folder, margin=margin)
+    page = StudyPage(results, margin)
+    images = confusion_charts(page.comparisons) if board else {}
+    for done in drawn():
+        adopt(_orders(page, images.values()), done)
+    report = page.write(folder)
     if board:
-        write_tensorboard(results, folder, margin=margin)
+        write_tensorboard(results, folder, margin=margin, images=images)
     return report
+
+
+def draw_stored(root: Path, margin: float, claims: Path) -> dict[int, Rendered]:
+    """Render a part of the figures of the runs below ``root``, beside other processes that do the same."""
+    page = StudyPage(load_results(root), margin)
+    return render_unclaimed(_orders(page, confusion_charts(page.comparisons).values()), claims)
+
+
+def _orders(page: StudyPage, images: Iterable[Chart]) -> list[Order]:
+    return [*((chart, FORMATS) for chart in page.charts), *((chart, ("png",)) for chart in images)]

@@ -6,17 +6,17 @@ import re
 import textwrap
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from harnet.data.dataset import UNLABELLED, Dataset, Recording
 from harnet.data.windows import run_edges
-from harnet.files import atomic_path
-from harnet.text import printable
+from harnet.report.figures.chart import Chart
+from harnet.report.figures.style import label as short_label
+from harnet.report.wording import SIMULATED
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,36 +24,11 @@ if TYPE_CHECKING:
 
 SAMPLE_SECONDS = 6.0
 MOST_CLASSES, MOST_UNITS, MOST_SENSORS, MOST_POINTS = 24, 10, 6, 1500
-STYLE: Any = {
-    "text.parse_math": False,  # a label such as $x^$ is text
-    "text.usetex": False,
-    "font.size": 8,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.xmargin": 0,
-    "lines.linewidth": 0.8,
-}
 
 
-@contextmanager
-def saved_figure(path: Path, title: str, width: float, height: float) -> Iterator[Figure]:
-    """A figure of this size in inches, written to ``path`` when the block ends. It needs no display."""
-    import matplotlib
-    from matplotlib.figure import Figure
-
-    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", message="Glyph .* missing")
-        figure = Figure(figsize=(width, height), layout="constrained")
-        figure.suptitle(short(title, 120), fontsize=10)
-        yield figure
-        with atomic_path(path) as scratch:
-            figure.savefig(scratch, format="png", dpi=110)
-
-
-def short(text: str, width: int = 32) -> str:
-    """A user's text, fit for one line of a plot."""
-    line = printable(text.replace("\n", " "))
-    return line if len(line) <= width else line[: width - 1] + "…"
+def _save(path: Path, dataset: Dataset, draw: Callable[[Figure], None]) -> None:
+    if notice := Chart("", "", SIMULATED * dataset.simulated, "", draw).save(path):
+        warnings.warn(notice, stacklevel=1)
 
 
 def draw_bouts(
@@ -65,7 +40,7 @@ def draw_bouts(
         bars = np.column_stack([start, end - start])[label == index]
         colour = "0.6" if index < 0 else f"C{index % 10}"
         axes.broken_barh(bars.tolist(), (lane - 0.4, 0.8), color=colour, linewidth=0.3)
-    axes.set_yticks(range(len(lanes)), [short(names[index]) for index in lanes])
+    axes.set_yticks(range(len(lanes)), [short_label(names[index]) for index in lanes])
     axes.set_ylim(len(lanes) - 0.5, -0.5)
 
 
@@ -105,8 +80,8 @@ def _samples(dataset: Dataset) -> dict[str, np.ndarray]:
 
 def _sensor_name(dataset: Dataset, columns: Sequence[int]) -> str:
     channel = dataset.channels[columns[0]]
-    return short(f"{channel.unit} {channel.modality}") + (
-        f" ({short(channel.physical_unit)})" if channel.physical_unit else ""
+    return short_label(f"{channel.unit} {channel.modality}") + (
+        f" ({short_label(channel.physical_unit)})" if channel.physical_unit else ""
     )
 
 
@@ -114,19 +89,20 @@ def _draw_signal(
     axes: Axes, dataset: Dataset, signal: np.ndarray, columns: Sequence[int], start: float
 ) -> None:
     """A line a channel; where samples outnumber pixels, the band between their extremes."""
+    axes.set_xmargin(0)
     firsts = np.arange(0, len(signal), -(-len(signal) // MOST_POINTS))
     time = start + firsts / dataset.rate
     for colour, column in enumerate(columns[:10]):
         values = signal[:, column]
         if len(firsts) == len(signal):
-            axes.plot(time, values, color=f"C{colour}")
+            axes.plot(time, values, color=f"C{colour}", linewidth=0.8)
         else:
             low, high = np.minimum.reduceat(values, firsts), np.maximum.reduceat(values, firsts)
             axes.fill_between(time, low, high, color=f"C{colour}", alpha=0.6, linewidth=0.5)
 
 
 def _legend(axes: Axes, dataset: Dataset, columns: Sequence[int]) -> None:
-    names = [short(dataset.channels[i].axis or dataset.channels[i].name, 16) for i in columns[:10]]
+    names = [short_label(dataset.channels[i].axis or dataset.channels[i].name, 16) for i in columns[:10]]
     handles = [*axes.lines, *axes.collections][: len(names)]
     axes.legend(
         handles,
@@ -144,11 +120,11 @@ def _legend(axes: Axes, dataset: Dataset, columns: Sequence[int]) -> None:
 def _plot_classes(
     dataset: Dataset, sensors: Sequence[Sequence[int]], samples: dict[str, np.ndarray], path: Path
 ) -> None:
-    title = f"{dataset.name}: a sample of each class"
-    with saved_figure(path, title, 2 + 3.6 * len(sensors), 1.2 + 0.75 * len(samples)) as figure:
+    def draw(figure: Figure) -> None:
+        figure.set_size_inches(2 + 3.6 * len(sensors), 1.0 + 0.75 * len(samples))
         grid = figure.subplots(len(samples), len(sensors), sharex=True, squeeze=False)
         for row, (name, signal) in zip(grid, samples.items(), strict=True):
-            row[0].set_ylabel(textwrap.fill(short(name, 48), 16), rotation=0, ha="right", va="center")
+            row[0].set_ylabel(textwrap.fill(short_label(name, 48), 16), rotation=0, ha="right", va="center")
             for axes, columns in zip(row, sensors, strict=True):
                 _draw_signal(axes, dataset, signal, columns, 0)
                 axes.locator_params(axis="y", nbins=3)
@@ -156,7 +132,9 @@ def _plot_classes(
         for top, bottom, columns in zip(grid[0], grid[-1], sensors, strict=True):
             top.set_title(_sensor_name(dataset, columns), loc="left")
             _legend(top, dataset, columns)
-            bottom.set_xlabel("seconds")
+            bottom.set_xlabel("Time (s)")
+
+    _save(path, dataset, draw)
 
 
 def _plot_recording(dataset: Dataset, sensors: Sequence[Sequence[int]], path: Path) -> None:
@@ -164,12 +142,17 @@ def _plot_recording(dataset: Dataset, sensors: Sequence[Sequence[int]], path: Pa
     edges = run_edges(recording.labels)
     labels, times = recording.labels[edges[:-1]], recording.start + edges / dataset.rate
     heights = [0.3 + 0.16 * min(len(np.unique(labels)), 60), *[1.2] * len(sensors)]
-    title = f"{dataset.name}: {recording.name}, the longest unbroken stretch"
-    with saved_figure(path, title, 11, 0.9 + sum(heights)) as figure:
+
+    def draw(figure: Figure) -> None:
+        figure.set_size_inches(11, 0.7 + sum(heights))
         lanes, *rows = figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0]
         draw_bouts(lanes, (*dataset.classes, "(no label)"), labels, times[:-1], times[1:])
         for axes, columns in zip(rows, sensors, strict=True):
             _draw_signal(axes, dataset, recording.signal, columns, recording.start)
             axes.set_title(_sensor_name(dataset, columns), loc="left")
             _legend(axes, dataset, columns)
-        rows[-1].set_xlabel("seconds")
+        rows[-1].set_xlabel(
+            f"Time (s) in {short_label(recording.name, 100)}, the longest stretch without a gap"
+        )
+
+    _save(path, dataset, draw)

@@ -15,6 +15,7 @@ from harnet.report.scores.analysis import first_of_each
 from harnet.report.scores.comparisons import Comparison, shared_measure
 from harnet.report.scores.configuration import Configuration
 from harnet.report.scores.grouping import LONG_NAME, compare
+from harnet.report.sections import sweeps
 from harnet.report.wording import ABSENT, duration, percent, plain, span
 from harnet.study.results import Results
 from harnet.text import counted
@@ -102,8 +103,6 @@ def _cells(comparison: Comparison, one: Configuration) -> dict[str, str]:
 
 
 def _print_winners(comparisons: list[Comparison], console: Console) -> None:
-    from harnet.report.sections import sweeps  # loads the libraries for figures
-
     winners, table = (
         sweeps.winners(comparisons),
         _table(["Data", "Scheme", "Best"], [HEADINGS[shared_measure(comparisons)]]),

@@ -9,6 +9,18 @@ from harnet.report.statistics import Estimate
 
 ABSENT = "–"
 SIMULATED = "Simulated data"
+AXIS_LABELS = {
+    "data.position": "Body position",
+    "data.rate": "Sampling rate (Hz)",
+    "data.resample": "Sampling rate (Hz)",
+    "window.seconds": "Window length (s)",
+    "window.overlap": "Window overlap",
+    "window.step": "Window step (samples)",
+    "window.labels": "Labelling rule",
+    "log_likelihood": "Log-likelihood",
+    "c": "C",
+    "k": "k",
+}
 #: These steer a terminal, end a line, reverse the text after them or are illegal in XML.
 CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
@@ -26,6 +38,11 @@ def shorten(text: str, width: int) -> str:
 
 def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
+
+
+def readable(setting: str) -> str:
+    """A setting or a column as an axis label: ``data.label_offset`` is ``Label offset``."""
+    return AXIS_LABELS.get(setting) or capitalised(setting.rpartition(".")[2].replace("_", " "))
 
 
 def slug(text: str) -> str:

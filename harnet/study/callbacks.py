@@ -84,15 +84,17 @@ class ReportProgress(Callback):
     def __init__(self, update: Callable[[int, int], None]) -> None:
         self.update = update
 
-    def _report(self, trainer: Trainer, module: Any, *_: Any) -> None:
+    def on_train_start(self, trainer: Trainer, module: Any) -> None:
         self.update(module.cells_done, module.manifest.cells)
 
-    on_train_start = on_train_batch_end = _report
+    def on_train_batch_end(self, trainer: Trainer, module: Any, *_: Any) -> None:
+        self.on_train_start(trainer, module)
 
 
 @contextmanager
 def cell_progress(shown: bool = True) -> Iterator[ReportProgress]:
     """The callback that shows a bar of the cells done."""
+    begun = False
     with progress_bar("Fitting", "cells", shown) as update:
 
         def report(done: int, total: int) -> None:
@@ -102,7 +104,6 @@ def cell_progress(shown: bool = True) -> Iterator[ReportProgress]:
             begun = True
             update(done, total)
 
-        begun = False
         yield ReportProgress(report)
 
 

@@ -16,7 +16,6 @@ from typing import Any
 import numpy as np
 from torch import nn
 
-import harnet
 from harnet.classifiers.base import Classifier
 from harnet.classifiers.estimator import EstimatorClassifier
 from harnet.errors import HarnetError
@@ -26,6 +25,7 @@ from harnet.study.plan import Plan
 from harnet.study.results import find_runs
 from harnet.study.store import MANIFEST, Manifest, read_manifest, write_manifest
 from harnet.study.variants import as_typed
+from harnet.version import VERSION
 
 PACKAGES = ("torch", "lightning", "torchmetrics", "numpy", "scipy", "numba", "polars", "hydra-core")
 LISTED_DIFFERENCES = 4
@@ -76,7 +76,7 @@ def _defaults(component: object) -> dict[str, Any]:
 
 @cache
 def _packages() -> dict[str, str]:
-    own = {"python": platform.python_version(), "harnet": harnet.__version__}
+    own = {"python": platform.python_version(), "harnet": VERSION}
     return own | {name: metadata.version(name) for name in PACKAGES}
 
 

@@ -12,7 +12,7 @@ from lightning.pytorch import Callback
 from harnet.compute import Compute
 from harnet.errors import HarnetError
 from harnet.files import write_text
-from harnet.study.callbacks import StoreResults, user_listeners
+from harnet.study.callbacks import ReportProgress, StoreResults, user_listeners
 from harnet.study.explain.importance import explain
 from harnet.study.explain.learning_curve import people_curve
 from harnet.study.explain.stored import Explanation, PeopleCurve
@@ -69,6 +69,10 @@ def run_study(
             settings = TRAINER | {"callbacks": [store, *callbacks, *listeners], "logger": loggers}
             module = StudyModule(plan, manifest, folder, store.earlier, logs=bool(listeners or loggers))
             run_trainer(module, compute.torch_device(), settings, train_dataloaders=loader)
+        else:
+            for callback in callbacks:
+                if isinstance(callback, ReportProgress):
+                    callback.update(manifest.cells, manifest.cells)
         _explain(loader, store, manifest)
 
 

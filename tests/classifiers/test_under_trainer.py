@@ -100,6 +100,7 @@ def test_resuming_equals_going_on(name, settings, tmp_path):
 def test_a_subclass_needs_no_hooks_and_bad_batches_are_refused(tmp_path):
     class Means(harnet.Classifier):
         def learn(self, problems):
+            yield
             self.keep(means=problems.membership().mT @ problems.x / problems.class_counts()[..., None])
 
         def score(self, x):

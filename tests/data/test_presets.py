@@ -42,7 +42,7 @@ def assert_columns(dataset, columns, factor=1.0):
 def test_table_yaml_lists_every_setting_with_its_default():
     defaults = {field.name: field.default for field in fields(TableOptions)}
     listed = {key: value for key, value in settings_of("table").items() if key not in ("_target_", "path")}
-    assert listed | dict.fromkeys(("expected", "trained_on", "default_rate")) == defaults
+    assert listed | dict.fromkeys(("expected", "trained_on", "default_rate", "distinct_labels")) == defaults
 
 
 @pytest.mark.slow

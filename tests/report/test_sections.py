@@ -12,7 +12,15 @@ from harnet.report.answer import answer
 from harnet.report.methods import methods
 from harnet.report.scores import analysis
 from harnet.report.scores.grouping import compare
-from harnet.report.sections import body, classifiers, cost, data_settings, people, settings, treatments
+from harnet.report.sections import (
+    body,
+    classifiers,
+    conditions,
+    cost,
+    data_settings,
+    hyperparameters,
+    subjects,
+)
 from harnet.study.explain.stored import PeopleCurve
 from harnet.study.results import find_runs, load_results
 from tests.report.studies import results_of, texts, write_run
@@ -74,12 +82,12 @@ def test_smoothed_and_turned_scores_stand_apart_from_the_ranking(tmp_path):
     assert turned.brief.startswith("−30.0 points")
     low = stats.ttest_1samp(gains, 0).confidence_interval().low
     assert analysis.change(comparison, comparison.best, "smoothed")[1].low == pytest.approx(low)
-    rows = texts(treatments.blocks(comparison, "smoothed")[1])
+    rows = texts(conditions.blocks(comparison, "smoothed")[1])
     assert [[*row[2:5], row[-1]] for row in rows] == [
         ["80.0", "85.0", "+5.0", "2 of 3"],
         ["70.0", "90.0", "+20.0", "2 of 3"],
     ]
-    assert treatments.blocks(only(tmp_path / "plain", {("a", "T"): plain}), "smoothed") == []
+    assert conditions.blocks(only(tmp_path / "plain", {("a", "T"): plain}), "smoothed") == []
 
 
 def test_the_front_counts_the_features_and_storage_is_listed(tmp_path):
@@ -123,11 +131,14 @@ def test_a_grid_gives_the_best_score_at_each_setting(tmp_path):
     }
     comparison = only(tmp_path, scores | {("nb", "T"): [0.5] * 2}, classifiers=grid)
     some = [one for one in comparison.ranked if one.method == "svm"]
-    varied = settings.varied_settings(some)
+    varied = hyperparameters.varied_settings(some)
     assert list(varied.items()) == [("gamma", [0.5, 1, 4]), ("c", [2, 10]), ("kernel", ["a", "b"])]
-    best = settings.best_scores(some, {name: varied[name] for name in ("gamma", "c")})
+    best = hyperparameters.best_scores(some, {name: varied[name] for name in ("gamma", "c")})
     assert best == pytest.approx(np.array([[0.545, 0.625], [0.57, 0.65], [0.72, 0.8]]))
-    assert [(chart.name, b"gamma" in chart.svg) for chart in settings.blocks(comparison)] == [
+    assert [
+        (chart.name, b"Gamma" in chart.rendered("svg").files["svg"])
+        for chart in hyperparameters.blocks(comparison)
+    ] == [
         ("settings-svm", True),
         ("settings-svm-grid", True),
     ]
@@ -164,12 +175,14 @@ def test_configurations_are_counted_at_each_level(tmp_path):
         )
     (sweep,) = data_settings.sweeps(compare(load_results(tmp_path)))
     assert ["90% or more", "5", "10"] in texts(sweep.counts())
-    assert b"knn" in sweep.ranges().svg
+    assert b"knn" in sweep.ranges().rendered("svg").files["svg"]
 
 
 def test_each_persons_mistakes_come_hardest_first(tmp_path):
     tables = {
-        block.name: block for block in people.blocks(only(tmp_path, {("nb", "T"): [0.95, 0.7, 1.0]})) if block
+        block.name: block
+        for block in subjects.blocks(only(tmp_path, {("nb", "T"): [0.95, 0.7, 1.0]}))
+        if block
     }
     assert texts(tables["subject-confusions"]) == [
         ["p2", "70.0", "walk → sit (100%); sit → run (20%)"],
@@ -184,7 +197,7 @@ def test_each_persons_mistakes_come_hardest_first(tmp_path):
 def test_the_curve_over_people_says_whether_more_would_help(tmp_path, last, verdict):
     scores = np.array([[0.5] * 3, [0.7] * 3, [np.nan, 0.7, 0.7], last])
     PeopleCurve("nb", "T", "acc", np.array([1, 2, 3, 4]), scores, scores).write(tmp_path)
-    note = people.more_people(only(tmp_path, {("nb", "T"): last})).note
+    note = subjects.more_people(only(tmp_path, {("nb", "T"): last})).note
     assert "from 2 to 4 people" in note
     assert verdict in note
 

@@ -9,7 +9,6 @@ import harnet
 from harnet.report.tensorboard import finished as board
 from harnet.report.tensorboard import live
 from harnet.study.results import load_results
-from harnet.study.store import read_batches, read_manifest
 from tests.report.studies import AWKWARD, add_projection, results_of, write_run
 
 
@@ -25,7 +24,7 @@ def read_table(runs):
     """The HParams rows, each with its accuracy."""
     rows = []
     for name, run in runs.items():
-        if "/" in name:
+        if name.startswith("trials/"):
             content = run.PluginTagToContent("hparams")[metadata.SESSION_START_INFO_TAG]
             values = metadata.parse_session_start_info_plugin_data(content).hparams
             row = {key: getattr(value, value.WhichOneof("kind")) for key, value in values.items()}
@@ -130,52 +129,41 @@ def series(folder, tag):
     }
 
 
-def test_cells_show_as_they_come_and_once_after_a_resume_and_a_report(tmp_path):
-    write_run(tmp_path, {("ann", "T"): [0.7, 0.8]})
-    manifest, (batch,) = read_manifest(tmp_path), read_batches(tmp_path)[0]
-    whole = [(1, 0.7), (2, 0.8)]
-    watcher = live.LiveBoard(tmp_path)
-    watcher.start(manifest, tmp_path, [])
-    watcher.stepped("ann(hidden=[3])", "T p1", 1, {"loss": 0.5, "accuracy": np.nan})
-    assert list(series(tmp_path, "training-ann/loss").values()) == [[(1, 0.5)]]
-    watcher.stored(batch)
-    assert series(tmp_path, "cells-accuracy/ann") == {"live/simulated-demo": whole}
-
-    board.write_tensorboard(load_results(tmp_path), tmp_path)
-    assert series(tmp_path, "cells-accuracy/ann") == {"1-simulated-demo-loso": whole}
-    assert not (tmp_path / "tensorboard" / "live").exists()
-
-    for _ in range(2):
-        live.LiveBoard(tmp_path).start(manifest, tmp_path, [batch])
-        assert series(tmp_path, "cells-accuracy/ann") == {"live/simulated-demo": whole}
-        assert list(series(tmp_path, "training-ann/loss").values()) == [[(1, 5), (2, 3), (3, 2), (4, 1.5)]]
+def study(folder, classifiers=("gmm2",), **settings):
+    data, small = harnet.load_data("demo", subjects=3, seconds=16), ("pca", {"components": 2})
+    return harnet.compare(data, classifiers, reduction=small, out=folder, progress=False, **settings)
 
 
-def test_the_runs_of_a_sweep_keep_their_live_logs_apart_and_merge_whole(tmp_path):
-    watcher = live.LiveBoard(tmp_path)
-    for shard, scores in enumerate(([0.7, None], [None, 0.8])):
-        folder = tmp_path / f"{'x' * 60},shard={shard}"
-        write_run(folder, {("nb", "T"): scores}, shard=shard, shards=2, cells=1)
-        watcher.start(read_manifest(folder), folder, read_batches(folder)[0])
-    assert sorted(series(tmp_path, "cells-accuracy/nb").values()) == [[(1, 0.7)], [(1, 0.8)]]
-    board.write_tensorboard(load_results(tmp_path), tmp_path)
-    assert list(series(tmp_path, "cells-accuracy/nb").values()) == [[(1, 0.7), (2, 0.8)]]
-
-
-def test_only_the_latest_fits_stay_in_the_live_log(tmp_path, monkeypatch):
-    monkeypatch.setattr(live, "MOST_FITS", 2)
-    watcher = live.LiveBoard(tmp_path)
-    watcher.start(read_manifest(write_run(tmp_path, {("ann", "T"): [None]})), tmp_path, [])
-    for fit in range(4):
-        watcher.stepped("ann", f"p{fit}", 1, {"loss": fit})
-    assert list(series(tmp_path, "training-ann/loss").values()) == [[(1, 2)], [(1, 3)]]
-
-
-def test_a_real_study_logs_its_curves_and_cells_before_any_report(tmp_path):
-    data = harnet.load_data("demo", subjects=2, seconds=16)
-    results = harnet.compare(
-        data, ["gmm2"], reduction=("pca", {"components": 2}), out=tmp_path, progress=False
+def test_a_line_is_one_configuration_by_fold_while_it_runs_after_a_resume_and_in_the_report(tmp_path):
+    results = study(tmp_path, sensors="single_units")
+    cells = results.cells.partition_by("units")
+    expected = sorted(
+        [(fold, round(score, 4)) for fold, score in own["fold", "accuracy"].rows()] for own in cells
     )
-    (cells,) = series(tmp_path, "cells-accuracy/gmm2").values()
-    assert [value for _, value in cells] == pytest.approx(results.cells["accuracy"].to_list(), abs=1e-4)
-    assert series(tmp_path, "training-gmm2/log_likelihood")
+    assert sorted(series(tmp_path, "accuracy-by-fold/loso").values()) == expected
+    assert series(tmp_path, "progress-by-second/cells_done")["live/simulated-demo"][-1][1] == 9
+    board.write_tensorboard(results, tmp_path)
+    assert sorted(series(tmp_path, "accuracy-by-fold/loso").values()) == expected
+    assert not (tmp_path / "tensorboard" / "live").exists()
+    next((tmp_path / "batches").iterdir()).unlink()
+    study(tmp_path, sensors="single_units")
+    assert sorted(series(tmp_path, "accuracy-by-fold/loso").values()) == expected
+
+
+def test_em_arrives_iteration_by_iteration_and_only_the_latest_fits_stay(tmp_path, monkeypatch):
+    lengths, write = [], live.LiveBoard._write
+
+    def spy(self, module=None):
+        write(self, module)
+        if module is None:
+            lengths.append(self._epochs_logged)
+
+    monkeypatch.setattr(live.LiveBoard, "_write", spy)
+    monkeypatch.setattr(live, "EVERY_SECONDS", 0)
+    monkeypatch.setattr(live, "MOST_LINES", 1)
+    results = study(tmp_path, ["gmm3", "gmm2"])
+    ((run, points),) = series(tmp_path, "training-gmm2/log_likelihood").items()
+    iterations = max(len(curves["log_likelihood"]) for curves in results.curves[3:])
+    assert [step for step, _ in points] == lengths[-iterations:] == list(range(1, iterations + 1))
+    assert run.endswith("0002-gmm2")
+    assert not series(tmp_path, "training-gmm3/log_likelihood")

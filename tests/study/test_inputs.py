@@ -3,6 +3,7 @@
 from dataclasses import replace
 from functools import partial
 
+import lightning.pytorch as pl
 import numpy as np
 import pytest
 import torch
@@ -18,8 +19,9 @@ from harnet.api.studies import _candidates
 from harnet.classifiers.naive_bayes import GaussianNaiveBayes
 from harnet.cli.components import candidates_of
 from harnet.features.standard import StandardFeatures
-from harnet.study import runner, watching
+from harnet.study import runner
 from harnet.study.candidates import with_shared_settings
+from harnet.study.module import EpochCallback
 
 QUIET = {"progress": False, "explain": False}
 
@@ -46,18 +48,16 @@ def make_pooled(channels, classes):
     return Pooled(channels, classes)
 
 
-class Diary:
+class Diary(EpochCallback):
     def __init__(self):
-        self.resumed, self.cells, self.points = [], 0, []
+        self.cells, self.points = 0, []
 
-    def start(self, manifest, folder, batches):
-        self.resumed.append(sum(len(batch.rows) for batch in batches))
+    def on_train_batch_end(self, trainer, module, outputs, *_):
+        self.cells += len(outputs["results"].rows)
 
-    def stored(self, batch):
-        self.cells += len(batch.rows)
-
-    def stepped(self, classifier, fit, step, values):
-        self.points.append((classifier, fit, step, values, self.cells))
+    def on_classifier_epoch_end(self, fit, metrics):
+        loss = metrics["loss"] if metrics else float(fit.leader.curves["loss"][:, -1].mean())
+        self.points.append((loss, self.cells))
 
 
 @pytest.fixture(scope="module")
@@ -68,7 +68,7 @@ def data():
 @pytest.fixture
 def diary(monkeypatch):
     diary, run_study = Diary(), runner.run_study
-    monkeypatch.setattr(runner, "run_study", lambda *given, **_: run_study(*given, watcher=diary))
+    monkeypatch.setattr(runner, "run_study", lambda *given, **_: run_study(*given, callbacks=[diary]))
     return diary
 
 
@@ -108,10 +108,8 @@ def test_a_network_is_trained_and_stored_cell_by_cell_and_its_epochs_are_passed_
     study = {"classifiers": Pooled, "out": tmp_path, "progress": False}
     results = harnet.compare(data, trainer={"max_epochs": 2}, **study)
     assert results.cells.select("classifier", "status").rows() == [("Pooled", "ok")] * 3
-    assert [(fit.split()[-1], stored) for _, fit, _, _, stored in diary.points] == [
-        (f"p{cell + 1}", cell) for cell in range(3) for _ in range(2)
-    ]
-    assert [values["loss"] for *_, values, _ in diary.points[:2]] == pytest.approx(results.curves[0]["loss"])
+    assert [stored for _, stored in diary.points] == [0, 0, 1, 1, 2, 2]
+    assert [loss for loss, _ in diary.points[:2]] == pytest.approx(results.curves[0]["loss"])
     assert len(results.runs[0].explanation.baseline) == 3  # and no network was trained again for it
     with pytest.raises(HarnetError, match=r"trainer\.max_epochs was 2, not 3"):
         harnet.compare(data, trainer={"max_epochs": 3}, **study)
@@ -119,13 +117,28 @@ def test_a_network_is_trained_and_stored_cell_by_cell_and_its_epochs_are_passed_
         harnet.compare(data, trainer={"max_epochs": 2, "max_steps": 3}, **study)
 
 
-def test_a_batched_methods_curves_are_passed_on_before_its_cells_are_stored(data, diary, monkeypatch):
-    monkeypatch.setattr(watching, "EVERY_SECONDS", 0)
+def test_a_batched_methods_curves_are_passed_on_before_its_cells_are_stored(data, diary):
     results = harnet.compare(data, ("ann", {"max_epochs": 4}), **QUIET)
-    assert [(step, stored) for _, _, step, _, stored in diary.points] == [(step, 0) for step in (1, 2, 3, 4)]
     mean = np.mean([curves["loss"] for curves in results.curves], axis=0)
-    assert [values["loss"] for *_, values, _ in diary.points] == pytest.approx(mean)
-    assert (diary.resumed, diary.cells) == ([0], 3)
+    assert diary.points == [(pytest.approx(loss), 0) for loss in mean]
+    assert diary.cells == 3
+
+
+def test_the_users_callbacks_and_loggers_hear_every_classifier_and_cannot_stop_the_study(data, tmp_path):
+    class Listener(pl.Callback):
+        def on_train_batch_end(self, trainer, *_):
+            heard.update(trainer.callback_metrics)
+            trainer.should_stop = True
+
+    heard, stopping = {}, pl.callbacks.EarlyStopping("validation_loss")
+    trainer = {"callbacks": [Listener(), stopping], "logger": pl.loggers.CSVLogger(tmp_path), "max_epochs": 1}
+    summary = harnet.compare(data, ["nb", "svm", "knn"], trainer=trainer, **QUIET).summary()
+    for name, accuracy, f1 in summary.select("classifier", "accuracy", "macro_f1").rows():
+        assert [heard[f"{name}/test_accuracy"], heard[f"{name}/test_macro_f1"]] == pytest.approx(
+            [accuracy, f1]
+        )
+    assert heard["cells_done"] == 9
+    assert "svm/test_accuracy" in next(tmp_path.rglob("metrics.csv")).read_text()
 
 
 def test_modules_their_makers_and_estimators_go_by_their_own_names():

@@ -9,7 +9,6 @@ import numpy as np
 import polars as pl
 import pytest
 import torch
-from lightning.pytorch import Trainer
 from sklearn import metrics
 from sklearn.decomposition import PCA
 from sklearn.linear_model import RidgeClassifier
@@ -22,14 +21,12 @@ import harnet
 from harnet import Compute, HarnetError, Windowing
 from harnet.classifiers.naive_bayes import GaussianNaiveBayes
 from harnet.evaluation.metrics import score_predictions
-from harnet.reduction.datamodule import ProblemsDataModule
 from harnet.reduction.forward import ForwardSelection
 from harnet.reduction.inputs import FeatureTable
 from harnet.reduction.reducer import Reducer
-from harnet.study import recorder
+from harnet.study import callbacks
 from harnet.study.preparation import standardise_subjects
 from harnet.study.results import SCHEMA
-from tests.problems import blobs
 
 STUDY = {"classifiers": ["nb", "gmm2", ("knn", {"k": [1, 5]})], "sensors": "single_units", "progress": False}
 
@@ -96,7 +93,7 @@ def test_back_ends_differ_only_by_a_few_near_ties(data, whole):
 def test_after_a_full_disk_and_a_damaged_file_only_missing_cells_are_fitted(
     data, whole, tmp_path, monkeypatch
 ):
-    written, write_batch = [], recorder.write_batch
+    written, write_batch = [], callbacks.write_batch
 
     def fill_up(path, batch):
         if len(written) == 2:
@@ -105,7 +102,7 @@ def test_after_a_full_disk_and_a_damaged_file_only_missing_cells_are_fitted(
         written.append(len(batch.rows))
         write_batch(path, batch)
 
-    monkeypatch.setattr(recorder, "write_batch", fill_up)
+    monkeypatch.setattr(callbacks, "write_batch", fill_up)
     with pytest.raises(OSError, match="No space"):
         harnet.compare(data, **STUDY, out=tmp_path)
     victim = next((tmp_path / "batches").iterdir())
@@ -230,15 +227,6 @@ def test_per_person_standardisation_is_exact_and_marked(data):
     assert (table.values[:, 2] == 0).all()
     results = harnet.compare(data, ["nb"], cv=("loso", {"standardise_subjects": True}), progress=False)
     assert set(results.cells["protocol"]) == {"standardised per person"}
-
-
-@pytest.mark.filterwarnings("ignore")
-def test_a_classifier_fits_under_a_plain_lightning_trainer():
-    problems, x, _ = blobs()
-    driven = harnet.make("classifier", "gmm2")
-    trainer = Trainer(accelerator="cpu", max_epochs=-1, barebones=True)
-    trainer.fit(driven, datamodule=ProblemsDataModule(problems))
-    assert torch.equal(driven(x), harnet.make("classifier", "gmm2").fit(problems)(x))
 
 
 def test_a_batch_is_freed_as_soon_as_it_is_done(data):

@@ -58,9 +58,11 @@ class MixtureFit:
             if components == 1:
                 mixtures = maximise(tiles, tiles.used[:, None], ridge)
             else:
-                mixtures, *start = run(tiles, k_means(tiles, components, seeds[cells]), ridge, budget)
+                mixtures, shares, likelihood = run(
+                    tiles, k_means(tiles, components, seeds[cells]), ridge, budget
+                )
                 step, history = partial(run, ridge=ridge, budget=budget), self.history[cells].flatten(0, 1)
-                self._running.append(_iterate(step, tiles, mixtures, *start, history, tolerance))
+                self._running.append(_iterate(step, tiles, mixtures, shares, likelihood, history, tolerance))
             self._pieces.append((mixtures, tiles.mean[:, None], _varying(tiles, n_classes)))
 
     def step(self) -> bool:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from harnet.report.wording import shorten
@@ -126,3 +126,20 @@ def name_columns(axes: Axes, names: Sequence[str], width: float) -> float:
     axes.set_xticks(range(0, len(names), step), names[::step], **slant)
     axes.set_xlim(-0.5, len(names) - 0.5)
     return 0.15 + 0.71 * text_width(names) * slanted
+
+
+def whole_ticks(axes: Axes) -> None:
+    """Tick the x axis only at whole numbers."""
+    axes.locator_params(axis="x", integer=True, min_n_ticks=1)
+
+
+def log_ticks(axes: Axes, text: Callable[[float], str] = "{:g}".format) -> None:
+    """Tick a logarithmic x axis at round values, in plain text."""
+    low, high = axes.get_xlim()
+    factors = (1,) if high > 300 * low else (1, 2, 5) if high > 5 * low else range(1, 10)
+    powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+    places = [
+        place for power in powers for factor in factors if low <= (place := factor * 10.0**power) <= high
+    ]
+    axes.set_xticks(places or [low, high], [text(place) for place in places or [low, high]])
+    axes.minorticks_off()

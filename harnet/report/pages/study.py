@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from harnet.errors import check_number
 from harnet.files import write_text
 from harnet.report.answer import MARGIN, answer, caveats, families, faults
-from harnet.report.blocks.chart import Chart
+from harnet.report.figures.chart import Chart
 from harnet.report.folders import replace_files
 from harnet.report.methods import methods
 from harnet.report.next_steps import train_steps, untried
@@ -36,6 +37,7 @@ from harnet.study.results import Results
 from harnet.text import counted
 
 TEMPLATE = "report.html"
+FORMATS = ("svg", "pdf")
 MOST_ANSWERS = 3
 MOST_CHAPTERS = 6
 MOST_SWEEP_FIGURES = 6
@@ -51,56 +53,85 @@ class Chapter:
     open: bool = True
 
 
-def write_report(results: Results, folder: Path, *, margin: float = MARGIN) -> Path:
-    """Write ``report.html``, ``figures/`` and ``tables/`` in ``folder``, and return the page's path.
+class StudyPage:
+    """The report's tables and charts, not yet drawn.
 
     Args:
         margin: How far, as a fraction, the smallest sensor set may score below the best.
     """
-    check_number("margin (a fraction: 0.01 is one point)", margin, at_least=0, below=1)
-    folder = Path(folder)
-    comparisons = compare(results)
-    groups = families(comparisons)
-    ranked = [one for family in groups for one in family]
-    # Every data set and protocol is answered before a second variant of the same one.
-    distinct = first_of_each(groups, lambda family: (family[0].dataset, family[0].manifest.protocol))
-    answered = distinct[:MOST_ANSWERS]
-    detailed = [*(family[0] for family in distinct), *(one for family in groups for one in family)]
-    detailed = list(dict.fromkeys(detailed))[
-        : MOST_CHAPTERS if len(groups) <= MOST_CHAPTERS else MOST_ANSWERS
-    ]
-    chapters = [_overview(groups, ranked)] if len(ranked) > 1 else []
-    for number, one in enumerate(detailed, 1):
-        prefix = f"{number}-{slug(one.scheme)}-" if len(ranked) > 1 else ""
-        chapters.append(_details(one, groups[0] if number == 1 else None, margin, prefix))
-    _write_files(chapters, folder)
-    manifests = [run.manifest for run in results.runs]
-    page = render(
-        TEMPLATE,
-        names=list(dict.fromkeys(dataset_name(manifest) for manifest in manifests)),
-        simulated=list(dict.fromkeys(dataset_name(manifest) for manifest in manifests if manifest.simulated)),
-        size=[
-            counted(len(results.cells), "cell"),
-            counted(sum(len(one.configurations) for one in comparisons), "configuration"),
-            counted(len(results.runs), "run"),
-        ],
-        gaps=results.gaps,
-        faults=faults(results),
-        unscored=[one.title for one in comparisons if not one.ranked],
-        answers=[answer(family, margin) for family in answered],
-        next_steps=[_next_steps(family[0], ranked, margin) for family in answered],
-        unanswered=len(groups) - len(answered),
-        undetailed=len(ranked) - len(detailed),
-        chapters=chapters,
-        data=first_of_each(comparisons, lambda one: one.data_name),
-        notices=list(
-            dict.fromkeys((dataset_name(m), n["level"], n["message"]) for m in manifests for n in m.notices)
-        ),
-        commands=list(dict.fromkeys(manifest.command for manifest in manifests)),
-        packages=list(dict.fromkeys(pair for manifest in manifests for pair in manifest.packages.items())),
-    )
-    write_text(folder / "report.html", page)
-    return folder / "report.html"
+
+    def __init__(self, results: Results, margin: float = MARGIN) -> None:
+        check_number("margin (a fraction: 0.01 is one point)", margin, at_least=0, below=1)
+        self.results, self.margin, self.comparisons = results, margin, compare(results)
+        self.groups = groups = families(self.comparisons)
+        self.ranked = ranked = [one for family in groups for one in family]
+        # Every data set and protocol is answered before a second variant of the same one.
+        distinct = first_of_each(groups, lambda family: (family[0].dataset, family[0].manifest.protocol))
+        self.answered = distinct[:MOST_ANSWERS]
+        detailed = list(dict.fromkeys([*(family[0] for family in distinct), *ranked]))
+        self.detailed = detailed[: MOST_CHAPTERS if len(groups) <= MOST_CHAPTERS else MOST_ANSWERS]
+        self.chapters = [_overview(groups, ranked)] if len(ranked) > 1 else []
+        for number, one in enumerate(self.detailed, 1):
+            prefix = f"{number}-{slug(one.scheme)}-" if len(ranked) > 1 else ""
+            self.chapters.append(_details(one, groups[0] if number == 1 else None, margin, prefix))
+        blocks = [block for chapter in self.chapters for own in chapter.sections.values() for block in own]
+        self.charts = [block for block in blocks if isinstance(block, Chart)]
+        self.tables = [block for block in blocks if isinstance(block, Table)]
+
+    def write(self, folder: Path) -> Path:
+        """Write ``report.html``, ``figures/`` and ``tables/`` in ``folder``, and return the page's path."""
+        drawn = {chart.name: chart.rendered(*FORMATS) for chart in self.charts}
+        figures = {f"{name}.{kind}": own.files[kind] for name, own in drawn.items() for kind in FORMATS}
+        replace_files(folder / "figures", figures)
+        texts = {
+            f"{t.name}.{kind}": text
+            for t in self.tables
+            for kind, text in (("md", t.markdown()), ("tex", t.latex()))
+        }
+        replace_files(folder / "tables", {name: text.encode() for name, text in texts.items()})
+        write_text(folder / "report.html", self._html())
+        for notice in [own.notice for own in drawn.values() if own.notice][:1]:
+            warnings.warn(notice, stacklevel=1)
+        return folder / "report.html"
+
+    def _html(self) -> str:
+        results, comparisons, margin = self.results, self.comparisons, self.margin
+        manifests = [run.manifest for run in results.runs]
+        return render(
+            TEMPLATE,
+            names=list(dict.fromkeys(dataset_name(manifest) for manifest in manifests)),
+            simulated=list(
+                dict.fromkeys(dataset_name(manifest) for manifest in manifests if manifest.simulated)
+            ),
+            size=[
+                counted(len(results.cells), "cell"),
+                counted(sum(len(one.configurations) for one in comparisons), "configuration"),
+                counted(len(results.runs), "run"),
+            ],
+            gaps=results.gaps,
+            faults=faults(results),
+            unscored=[one.title for one in comparisons if not one.ranked],
+            answers=[answer(family, margin) for family in self.answered],
+            next_steps=[_next_steps(family[0], self.ranked, margin) for family in self.answered],
+            unanswered=len(self.groups) - len(self.answered),
+            undetailed=len(self.ranked) - len(self.detailed),
+            chapters=self.chapters,
+            data=first_of_each(comparisons, lambda one: one.data_name),
+            notices=list(
+                dict.fromkeys(
+                    (dataset_name(m), n["level"], n["message"]) for m in manifests for n in m.notices
+                )
+            ),
+            commands=list(dict.fromkeys(manifest.command for manifest in manifests)),
+            packages=list(
+                dict.fromkeys(pair for manifest in manifests for pair in manifest.packages.items())
+            ),
+        )
+
+
+def write_report(results: Results, folder: Path, *, margin: float = MARGIN) -> Path:
+    """``StudyPage.write``."""
+    return StudyPage(results, margin).write(Path(folder))
 
 
 def _next_steps(lead: Comparison, ranked: list[Comparison], margin: float) -> dict[str, object]:
@@ -154,17 +185,3 @@ def _chapter(title: str, warnings: list[str], sections: dict[str, list[Block]], 
         for heading, blocks in sections.items()
     }
     return Chapter(title, warnings, {heading: blocks for heading, blocks in kept.items() if blocks})
-
-
-def _write_files(chapters: list[Chapter], folder: Path) -> None:
-    drawn, written = {}, {}
-    for block in (block for chapter in chapters for blocks in chapter.sections.values() for block in blocks):
-        if isinstance(block, Chart):
-            drawn[f"{block.name}.svg"] = block.svg
-            if block.pdf:
-                drawn[f"{block.name}.pdf"] = block.pdf
-        else:
-            written[f"{block.name}.md"] = block.markdown().encode()
-            written[f"{block.name}.tex"] = block.latex().encode()
-    replace_files(folder / "figures", drawn)
-    replace_files(folder / "tables", written)

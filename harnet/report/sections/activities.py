@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from harnet.report.blocks.chart import Chart
-from harnet.report.blocks.drawing import Drawing
-from harnet.report.blocks.plot import heat_grid, named
+from harnet.report.figures.chart import Chart
+from harnet.report.figures.heat_maps import MOST_CLASSES, confusion_chart
 from harnet.report.scores import analysis
 from harnet.report.scores.analysis import fullest_models, fullest_subset, leading_models
 from harnet.report.scores.comparisons import Comparison
@@ -17,16 +18,17 @@ from harnet.report.statistics import GRADES, class_scores, grade
 from harnet.report.tables.table import Entry, Row, Table
 from harnet.report.wording import ABSENT, percent
 
+if TYPE_CHECKING:
+    pass
+
 REJECTED = "(rejected)"
-MOST_CLASSES = 60
-MOST_NUMBERED_CLASSES = 30
 MOST_PAIRS = 10
 
 
 def blocks(comparison: Comparison) -> list[Block]:
     best = comparison.best
     return [
-        confusion_chart(comparison, comparison.confusion(best), best.name),
+        confusions(comparison, comparison.confusion(best), best.name),
         confused_pairs(comparison),
         signals.confused(comparison),
         activities(comparison),
@@ -36,23 +38,13 @@ def blocks(comparison: Comparison) -> list[Block]:
     ]
 
 
-def confusion_chart(comparison: Comparison, counts: np.ndarray, whose: str) -> Chart | None:
-    names = comparison.manifest.classes
-
-    def draw(drawing: Drawing) -> None:
-        shares = analysis.row_shares(counts)
-        numbered = np.argwhere(shares >= 0.005).tolist() if len(names) <= MOST_NUMBERED_CLASSES else []
-        texts = {(row, column): f"{100 * shares[row, column]:.0f}" for row, column in numbered}
-        predicted = named([*names, REJECTED][: shares.shape[1]], "Predicted")
-        heat_grid(drawing, predicted, named(names, "True"), np.sqrt(shares), texts)
-
-    if len(names) > MOST_CLASSES:
-        return None
-    note = "Percent of each true class, pooled over all test folds."
-    note += (
-        " Shares below 0.5% have no number." if len(names) <= MOST_NUMBERED_CLASSES else " Darker is more."
+def confusions(comparison: Comparison, counts: np.ndarray, whose: str) -> Chart | None:
+    """The chart of ``counts[true class, predicted class + 1]``, pooled over the test folds."""
+    names, columns = comparison.manifest.classes, analysis.row_shares(counts).shape[1]
+    title, predicted = f"Confusion matrix (%) of {whose}", [*names, REJECTED][:columns]
+    return confusion_chart(
+        names, predicted, counts[:, :columns], comparison.title, name="confusion", title=title, percent=True
     )
-    return Chart("confusion", f"Confusion matrix (%) of {whose}", comparison.title, note, draw)
 
 
 def activities(comparison: Comparison) -> Table:

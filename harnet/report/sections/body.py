@@ -4,27 +4,27 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from harnet.report.blocks.chart import Chart
-from harnet.report.blocks.drawing import (
+from harnet.report.figures.chart import Chart
+from harnet.report.figures.style import (
     ACCENT,
     FAINT,
     MUTED,
     SOFT,
     WHITE,
-    Dots,
-    Drawing,
-    Look,
-    Shape,
-    Text,
-    fitted,
+    label,
 )
 from harnet.report.scores.analysis import Contribution, smallest_within
 from harnet.report.scores.comparisons import Comparison
 from harnet.report.wording import percent, points
 from harnet.text import listing
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 #: Words for a site, and its distance from the midline and from the top of a body 200 tall. Earlier ones win.
 SITES = {
@@ -66,7 +66,7 @@ LIMBS = (
     (np.array([(10, 106), (13, 146), (14, 190), (19, 196)]), 13),
     (np.array([(0, 20), (0, 40)]), 9),
 )
-HEIGHT, HALF_WIDTH, LINE = 204, 52, 9.5
+HEIGHT, HALF_WIDTH, REACH, LINE = 204, 52, 170, 9.5
 
 
 @dataclass(frozen=True)
@@ -108,31 +108,27 @@ def body(comparison: Comparison, margin: float, gains: list[Contribution]) -> Ch
                 text.format(say(value)) for text, value, say in figures if not np.isnan(value)
             ]
 
-    def draw(drawing: Drawing) -> None:
-        if set(placed) - set(small.units):
-            drawing.legend(["in the smallest sensor set", "left out"], [Look(ACCENT), Look(MUTED)])
-        origin = np.array([(drawing.left + drawing.right) / 2, drawing.top])
-        _draw_figure(drawing, origin)
-        bottom = float(HEIGHT)
+    def draw(figure: Figure) -> None:
+        axes, bottom = figure.add_axes((0, 0, 1, 1)), float(HEIGHT)
+        _draw_body(axes)
         for side in (-1, 1):
             y = 0.0
             for unit in sorted(
                 (u for u in placed if (placed[u].x >= 0) == (side > 0)), key=lambda u: placed[u].y
             ):
                 y = max(placed[unit].y - 10, y)
-                _draw_unit(
-                    drawing,
-                    origin,
-                    placed[unit],
-                    (side * HALF_WIDTH, y + 4),
-                    lines[unit],
-                    unit in small.units,
-                )
+                _draw_unit(axes, placed[unit], (side * HALF_WIDTH, y + 4), lines[unit], unit in small.units)
                 y += LINE * len(lines[unit]) + 4
             bottom = max(bottom, y)
-        drawing.top += bottom
+        # One unit is one point, and a strip at the bottom is left for the stamp.
+        axes.set(xlim=(-REACH, REACH), ylim=(bottom + 14, -2))
+        axes.set_axis_off()
+        figure.set_size_inches(2 * REACH / 72, (bottom + 16) / 72)
+        figure.set_layout_engine("none")
 
     note = "Units are placed by their names, on a wearer who faces you."
+    if set(placed) - set(small.units):
+        note += " Blue units are in the smallest sensor set."
     if gains:
         note += f" Figures are the mean {comparison.measure_name} of a unit alone, and the points it adds."
     if unsided := [unit for unit, site in placed.items() if not site.sided]:
@@ -147,27 +143,28 @@ def _modalities(comparison: Comparison, unit: str, needed: tuple[str, ...]) -> s
     return "+".join(modality for modality in own if modality in needed or not needed)
 
 
-def _draw_figure(drawing: Drawing, origin: np.ndarray) -> None:
-    drawing.add(
-        Dots(origin + np.array([(0, 14)]), FAINT, radius=12), Shape([origin + TRUNK], FAINT, FAINT, 11)
-    )
+def _draw_body(axes: Axes) -> None:
+    axes.plot(0, 14, "o", color=FAINT, markersize=24)
+    axes.fill(*TRUNK.T, color=FAINT, linewidth=11, joinstyle="round")
     for limb, thickness in LIMBS:
-        drawing.add(Shape([origin + limb, origin + limb * (-1, 1)], FAINT, width=thickness))
+        for side in (-1, 1):
+            axes.plot(side * limb[:, 0], limb[:, 1], color=FAINT, linewidth=thickness, solid_capstyle="round")
 
 
-def _draw_unit(
-    drawing: Drawing,
-    origin: np.ndarray,
-    site: Site,
-    label: tuple[float, float],
-    lines: list[str],
-    needed: bool,
-) -> None:
-    point, (x, y), anchor = origin + np.array([(site.x, site.y)]), origin + label, float(label[0] < 0)
-    colour = ACCENT if needed else MUTED
-    drawing.add(Shape([np.array([point[0], (x - np.sign(label[0]) * 3, y)])], colour, width=0.6))
-    drawing.add(Dots(point, WHITE, radius=5.5), Dots(point, colour, radius=4.5))
-    room = drawing.room / 2 - HALF_WIDTH
-    drawing.add(Text(x, y, fitted(lines[0], room, 8, True), 8, ACCENT if needed else SOFT, anchor, bold=True))
-    for row, line in enumerate(lines[1:], 1):
-        drawing.add(Text(x, y + LINE * row, fitted(line, room), colour=SOFT, anchor=anchor))
+def _draw_unit(axes: Axes, site: Site, place: tuple[float, float], lines: list[str], needed: bool) -> None:
+    (x, y), colour = place, ACCENT if needed else MUTED
+    axes.plot([site.x, x - np.sign(x) * 3], [site.y, y], color=colour, linewidth=0.6)
+    axes.plot(site.x, site.y, "o", color=colour, markersize=10, markeredgecolor=WHITE, markeredgewidth=1)
+    for row, line in enumerate(lines):
+        style: dict[str, Any] = (
+            {"color": ACCENT if needed else SOFT, "weight": "bold"} if not row else {"color": SOFT}
+        )
+        axes.text(
+            x,
+            y + LINE * row,
+            label(line, 22),
+            size=7.5,
+            ha="right" if x < 0 else "left",
+            va="center",
+            **style,
+        )

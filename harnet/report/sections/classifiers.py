@@ -2,21 +2,34 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from harnet.report.blocks.chart import Chart
-from harnet.report.blocks.drawing import COLOURS, Drawing, Look
-from harnet.report.blocks.plot import Plot, linear
 from harnet.report.curves import thinned
+from harnet.report.figures.chart import Chart
+from harnet.report.figures.style import (
+    COLOURS,
+    add_legend,
+    label,
+    panels,
+    whole_ticks,
+)
 from harnet.report.scores import analysis
 from harnet.report.scores.analysis import MOST_MODELS, first_of_each, fullest_models, fullest_subset, grouped
 from harnet.report.scores.comparisons import Comparison
-from harnet.report.sections.score_blocks import MOST_PLOTTED_ROWS, UNRANKED, Block, interval_rows, score
+from harnet.report.sections.score_blocks import (
+    MOST_PLOTTED_ROWS,
+    UNRANKED,
+    Block,
+    interval_rows,
+    rows_height,
+    score,
+)
 from harnet.report.tables.table import MOST_ROWS, Entry, Row, Table
-from harnet.report.wording import ABSENT, p_value, percent, points, signed_span, span
+from harnet.report.wording import ABSENT, p_value, percent, points, readable, signed_span, span
 from harnet.text import counted
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 MOST_SCHEMES = 4
 MOST_CURVES = 6
@@ -36,14 +49,16 @@ def intervals(lead: Comparison, family: list[Comparison]) -> Chart | None:
     schemes = [one for one in family if one.measure == lead.measure][:MOST_SCHEMES]
     models = fullest_models(lead)[:MOST_PLOTTED_ROWS]
 
-    def draw(drawing: Drawing) -> None:
-        if len(schemes) > 1:
-            drawing.legend([one.scheme_name for one in schemes])
+    def draw(figure: Figure) -> None:
         twins = {scheme: [scheme.find(one.model, one.subset) for one in models] for scheme in schemes}
         series = [
             [s.estimate(one) if one and one.ranked else None for one in own] for s, own in twins.items()
         ]
-        interval_rows(drawing, [one.model for one in models], series, f"{lead.measure_heading} (%)")
+        figure.set_figheight(rows_height(len(models), len(series)))
+        names, heading = [one.model for one in models], f"{lead.measure_heading} (%)"
+        handles = interval_rows(figure.subplots(), names, series, heading)
+        if len(schemes) > 1:
+            add_legend(figure, handles, [one.scheme_name for one in schemes])
 
     if len(models) * len(schemes) < 2:
         return None
@@ -138,23 +153,24 @@ def paired_tests(comparison: Comparison, varied: str) -> Table:
 
 
 def training_curves(comparison: Comparison) -> Chart | None:
-    panels = []
+    found = []
     for one in first_of_each(comparison.ranked, lambda one: one.method):
         curves = {name: own for name, own in comparison.curves(one).items() if len(own) > 1}
         for names in grouped(curves, lambda name: name.removeprefix("validation_")):
-            panels.append((one.model, {name: curves[name] for name in names}))
+            found.append((one.model, {name: curves[name] for name in names}))
 
-    def draw(drawing: Drawing) -> None:
-        if any(len(curves) > 1 for _, curves in panels[:MOST_CURVES]):
-            drawing.legend(["training rows", "validation rows"], [Look(colour) for colour in COLOURS[:2]])
-        for model, curves in drawing.panels(panels[:MOST_CURVES], 200):
-            drawing.paragraph(model, 8)
-            x = linear([1, *map(len, curves.values())], "Epoch or iteration", whole=True)
-            y = linear(np.concatenate([*curves.values()]), min(curves, key=len).replace("_", " "), 4)
-            plot = Plot(drawing, x, y, 80)
+    def draw(figure: Figure) -> None:
+        handles, shown = {}, found[:MOST_CURVES]
+        for axes, (model, curves) in zip(panels(figure, len(shown), 2, 1.7), shown, strict=True):
             for name, curve in curves.items():
-                steps = thinned(len(curve))
-                plot.line(steps + 1, curve[steps], COLOURS[name.startswith("validation_")])
+                steps, held = thinned(len(curve)), name.startswith("validation_")
+                (handles["validation" if held else "training"],) = axes.plot(
+                    steps + 1, curve[steps], color=COLOURS[held]
+                )
+            axes.set(title=label(model), xlabel="Epoch or iteration", ylabel=readable(min(curves, key=len)))
+            whole_ticks(axes)
+        if len(handles) > 1:
+            add_legend(figure, list(handles.values()), list(handles))
 
     note = "Each classifier's best configuration: the mean over splits. One that stopped keeps its value."
-    return Chart("training", "Training curves", comparison.title, note, draw, folded=True) if panels else None
+    return Chart("training", "Training curves", comparison.title, note, draw, folded=True) if found else None

@@ -2,16 +2,23 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from harnet.report.blocks.chart import Chart
-from harnet.report.blocks.drawing import Drawing
+from harnet.report.figures.chart import Chart
+from harnet.report.figures.style import (
+    add_legend,
+)
 from harnet.report.scores.analysis import change, leading_models
 from harnet.report.scores.comparisons import MEASURES, Comparison
-from harnet.report.sections.score_blocks import MOST_PLOTTED_ROWS, Block, interval_rows
+from harnet.report.sections.score_blocks import MOST_PLOTTED_ROWS, Block, interval_rows, rows_height
 from harnet.report.statistics import t_interval
 from harnet.report.tables.table import Row, Table
 from harnet.report.wording import capitalised, percent, points, signed_span
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 TITLES = {"smoothed": "smoothed over time", "turned": "with each test person's units turned at random"}
 NOTES = {
@@ -45,12 +52,13 @@ def blocks(comparison: Comparison, treatment: str) -> list[Block]:
             row.append(f"{np.count_nonzero(strengths)} of {len(strengths)}")
         rows.append(row)
 
-    def draw(drawing: Drawing) -> None:
+    def draw(figure: Figure) -> None:
         some = models[:MOST_PLOTTED_ROWS]
         treated = [t_interval(comparison.samples(one, column), comparison.test_to_train) for one in some]
-        drawing.legend(["plain", treatment])
         series = [[comparison.estimate(one) for one in some], treated]
-        interval_rows(drawing, [one.model for one in some], series, f"{comparison.measure_heading} (%)")
+        figure.set_figheight(rows_height(len(some), 2))
+        names, heading = [one.model for one in some], f"{comparison.measure_heading} (%)"
+        add_legend(figure, interval_rows(figure.subplots(), names, series, heading), ["plain", treatment])
 
     name = capitalised(treatment)
     header = ["Classifier", "Sensors", "Plain %", f"{name} %", "Change", "95% interval"]

@@ -3,20 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from harnet.report.blocks.chart import Chart
-from harnet.report.blocks.drawing import INK, Drawing, Look, Shape, Text, circle, look
-from harnet.report.blocks.plot import Plot, linear, logarithmic
+from harnet.report.figures.chart import Chart
+from harnet.report.figures.style import (
+    INK,
+    add_legend,
+    log_ticks,
+    series_style,
+)
 from harnet.report.scores import analysis
 from harnet.report.scores.analysis import fullest_models, grouped
 from harnet.report.scores.comparisons import Comparison
 from harnet.report.scores.configuration import Configuration
-from harnet.report.sections.score_blocks import MOST_PLOTTED_ROWS, Block
+from harnet.report.sections.score_blocks import Block
 from harnet.report.tables.table import Table
 from harnet.report.wording import ABSENT, byte_size, duration, percent
 from harnet.text import counted
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 MOST_METHODS = 19
 CROWD = 20
@@ -68,29 +76,36 @@ def pareto(comparison: Comparison, front: list[Configuration]) -> Chart | None:
             .T
         )
 
-    def draw(drawing: Drawing) -> None:
-        methods = grouped(timed, lambda one: one.method)[:MOST_METHODS]
-        drawing.legend(
-            [*(own[0].method for own in methods), "Pareto front"],
-            [*map(look, range(len(methods))), Look(INK)],
-        )
-        seconds, errors = place(timed)
-        x = logarithmic(
-            seconds, "Time for one window" + ", with its features" * timed[0].cost.alone, duration
-        )
-        plot = Plot(drawing, x, linear(errors, f"{error_heading(comparison.measure)} (%)", pad=0.1), 190)
+    def draw(figure: Figure) -> None:
+        methods, axes = grouped(timed, lambda one: one.method)[:MOST_METHODS], figure.subplots()
+        handles = []
         for index, own in enumerate(methods):
-            seconds, errors = place(own)
-            plot.dots(seconds, errors, look(index), *((1.6, 0.6) if len(own) > CROWD else (2.4, 1.0)))
+            size, alpha = (3, 0.6) if len(own) > CROWD else (5, 1.0)
+            handles += axes.plot(
+                *place(own), linestyle="", markersize=size, alpha=alpha, **series_style(index)
+            )
         seconds, errors = place(front)
-        plot.line(seconds.repeat(2)[1:], errors.repeat(2)[:-1], INK, 0.8)
-        rings = plot.at(seconds, errors).tolist()
-        drawing.add(Shape([circle(across, down, 4) for across, down in rings], INK, width=0.8))
-        numbered = -np.inf
-        for number, (across, down) in enumerate(rings[:MOST_PLOTTED_ROWS], 1 + len(front) - len(rings)):
-            if across + down > numbered + 9:  # a number that would touch the last is left out
-                drawing.add(Text(across - 4, down + 7, str(number), 7, anchor=1))
-                numbered = across + down
+        ring: dict[str, Any] = {
+            "marker": "o",
+            "markersize": 8,
+            "markerfacecolor": "none",
+            "markeredgewidth": 0.8,
+        }
+        handles += axes.plot(seconds, errors, drawstyle="steps-post", color=INK, linewidth=0.8, **ring)
+        spread, numbered = np.ptp(np.log(place(timed)[0])) or 1, np.full(2, np.inf)
+        for number, point in enumerate(zip(seconds, errors, strict=True), 1 + len(front) - len(seconds)):
+            at = np.array([np.log(point[0]) / spread, point[1] / (np.ptp(place(timed)[1]) or 1) / 2])
+            if abs(at - numbered).max() > 0.025:  # a number that would touch the last is left out
+                axes.annotate(
+                    str(number), point, (-4, -4), textcoords="offset points", size=7, ha="right", va="top"
+                )
+                numbered = at
+        axes.set(xscale="log", ylabel=f"{error_heading(comparison.measure)} (%)", xmargin=0.08, ymargin=0.12)
+        axes.set_xlabel("Time for one window" + ", with its features" * timed[0].cost.alone)
+        log_ticks(axes, duration)
+        axes.grid()
+        figure.set_figheight(3.1)
+        add_legend(figure, handles, [*(own[0].method for own in methods), "Pareto front"])
 
     if len(timed) < 2:
         return None

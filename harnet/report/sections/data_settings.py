@@ -3,23 +3,28 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from harnet.report.blocks.chart import Chart
-from harnet.report.blocks.drawing import ACCENT, MUTED, Drawing, Look, look
-from harnet.report.blocks.plot import ROW, Plot, linear, named
+from harnet.report.figures.chart import Chart
+from harnet.report.figures.style import (
+    ACCENT,
+    MUTED,
+    add_legend,
+    name_columns,
+    name_rows,
+    series_style,
+)
 from harnet.report.scores.analysis import grouped
 from harnet.report.scores.comparisons import MEASURES, Comparison, as_words, shared_measure
-from harnet.report.sections.score_blocks import MOST_PLOTTED_ROWS, shaded
+from harnet.report.sections.score_blocks import MOST_PLOTTED_ROWS, rows_height, shaded
 from harnet.report.tables.table import Entry, Row, Table
-from harnet.report.wording import capitalised
+from harnet.report.wording import capitalised, readable
 
-TITLES = {
-    "data.position": "body position",
-    "window.seconds": "window length (s)",
-    "window.overlap": "window overlap",
-}
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 MOST_LINES = 10
 #: The levels, in percent, at which configurations are counted, once there are so many.
 LEVELS, MANY = (50, 60, 70, 80, 85, 90, 92, 94, 96, 97, 98, 99), 20
@@ -27,7 +32,7 @@ LEVELS, MANY = (50, 60, 70, 80, 85, 90, 92, 94, 96, 97, 98, 99), 20
 
 @dataclass(frozen=True, eq=False)
 class SettingSweep:
-    """The ``best[line, value]`` score as one setting varies, and the ``comparisons`` at each value."""
+    """The ``best[line, value]`` score as one setting varies, with its ``interval[line, value, 2]``."""
 
     setting: str
     context: str
@@ -36,10 +41,11 @@ class SettingSweep:
     comparisons: list[list[Comparison]]
     lines: list[str]
     best: np.ndarray
+    interval: np.ndarray
 
     @property
     def axis(self) -> str:
-        return TITLES.get(self.setting, self.setting)
+        return readable(self.setting)[0].lower() + readable(self.setting)[1:]
 
     @property
     def heading(self) -> str:
@@ -57,20 +63,24 @@ class SettingSweep:
     def chart(self) -> Chart:
         names, numeric = self.lines[:MOST_LINES], are_numbers(self.values)
 
-        def draw(drawing: Drawing) -> None:
-            looks = [look(sorted(names).index(name)) for name in names]  # alike in every chart of a sweep
-            drawing.legend(names, looks)
+        def draw(figure: Figure) -> None:
+            axes, handles = figure.subplots(), []
             places = np.array(self.values, float) if numeric else np.arange(len(self.values))
-            x = (
-                linear(places, capitalised(self.axis))
-                if numeric
-                else named(self.values, capitalised(self.axis))
-            )
-            plot = Plot(drawing, x, linear(100 * self.best[:MOST_LINES], self.heading))
-            for own, line in zip(looks, 100 * self.best, strict=False):
-                (plot.series if numeric else plot.dots)(places, line, own)
+            nudge = 0.01 * np.ptp(places) * (np.arange(len(names)) - (len(names) - 1) / 2)
+            for at, name in enumerate(names):
+                style = series_style(sorted(names).index(name))  # alike in every chart of a sweep
+                known = ~np.isnan(self.best[at])
+                x, (low, high) = places[known] + nudge[at], 100 * self.interval[at, known].T
+                axes.vlines(x, low, high, color=style["color"], linewidth=0.7, alpha=0.6)
+                handles += axes.plot(x, 100 * self.best[at, known], linestyle="-" * numeric, **style)
+            if not numeric:
+                figure.set_figheight(2.4 + name_columns(axes, self.values, 6.3))
+            axes.set(xlabel=readable(self.setting), ylabel=self.heading)
+            axes.grid(axis="y")
+            add_legend(figure, handles, names)
 
-        note = f"The first {MOST_LINES} rows of the table." if len(self.lines) > MOST_LINES else ""
+        note = "Means with 95% intervals."
+        note += f" The first {MOST_LINES} rows of the table." if len(self.lines) > MOST_LINES else ""
         return Chart(
             f"by-{self.setting}", f"Best {MEASURES[self.measure]} by {self.axis}", self.context, note, draw
         )
@@ -81,17 +91,22 @@ class SettingSweep:
         methods = grouped(sorted(every, key=lambda one: -getattr(one, self.measure)), lambda one: one.method)
         methods = methods[:MOST_PLOTTED_ROWS]
 
-        def draw(drawing: Drawing) -> None:
+        def draw(figure: Figure) -> None:
             scores = [[100 * getattr(one, self.measure) for one in own] for own in methods]
             winners = [
                 [s for one, s in zip(own, all_, strict=True) if one.model == own[0].model]
                 for own, all_ in zip(methods, scores, strict=True)
             ]
-            drawing.legend(["its best setting", "all its settings"], [Look(ACCENT), Look(MUTED)])
-            rows, x = np.arange(len(methods)), linear(np.concatenate(scores), self.heading)
-            plot = Plot(drawing, x, named([own[0].method for own in methods]), ROW * len(methods) + 4)
-            for some, colour, width in ((scores, MUTED, 1.2), (winners, ACCENT, 4)):
-                plot.spans([*map(min, some)], [*map(max, some)], rows, rows, colour, width)
+            axes, rows = figure.subplots(), np.arange(len(methods))
+            handles = [
+                axes.hlines(rows, [*map(min, some)], [*map(max, some)], colour, linewidth=width)
+                for some, colour, width in ((scores, MUTED, 1.2), (winners, ACCENT, 4))
+            ]
+            name_rows(axes, [own[0].method for own in methods])
+            axes.set_xlabel(self.heading)
+            axes.grid(axis="x")
+            figure.set_figheight(rows_height(len(methods)))
+            add_legend(figure, handles, ["all its hyperparameters", "its best hyperparameters"])
 
         title = f"Lowest and highest {MEASURES[self.measure]} over every {self.axis}"
         return Chart(f"range-{self.setting}", title, self.context, "", draw, folded=True)
@@ -138,13 +153,20 @@ def _sweep(setting: str, comparisons: list[Comparison]) -> SettingSweep:
         column = values.index(comparison.data_settings[setting])
         for one in comparison.ranked:
             line = one.method if by_method else " ".join(word.split(".", 1)[-1] for word in words)
-            if line not in best:
-                best[line] = np.full(len(values), np.nan)
-            best[line][column] = np.fmax(best[line][column], getattr(one, measure))
+            own = best.setdefault(line, np.full((len(values), 3), np.nan))
+            if not own[column, 0] >= getattr(one, measure):
+                found = comparison.estimate(one) if measure == comparison.measure else None
+                own[column] = (
+                    getattr(one, measure),
+                    *(np.clip([found.low, found.high], 0, 1) if found else [np.nan] * 2),
+                )
     first = comparisons[0]
     context = first.labelled(first.dataset, *(others[0] if by_method else []), first.scheme_name)
     at_each = [[one for one in comparisons if one.data_settings[setting] == value] for value in values]
-    return SettingSweep(setting, context, measure, values, at_each, list(best), np.stack(list(best.values())))
+    scores = np.stack(list(best.values()))
+    return SettingSweep(
+        setting, context, measure, values, at_each, list(best), scores[..., 0], scores[..., 1:]
+    )
 
 
 def are_numbers(values: list[str]) -> bool:

@@ -5,21 +5,32 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from harnet.report.blocks.chart import Chart
-from harnet.report.blocks.drawing import ACCENT, MUTED, Drawing, Look, look
-from harnet.report.blocks.plot import Axis, Plot, linear
 from harnet.report.curves import SELECTION
+from harnet.report.figures.chart import Chart
+from harnet.report.figures.style import (
+    ACCENT,
+    MUTED,
+    add_legend,
+    label,
+    panels,
+    series_style,
+    whole_ticks,
+)
 from harnet.report.scores.analysis import grouped
 from harnet.report.scores.comparisons import MEASURES, Comparison
 from harnet.report.sections import signals
-from harnet.report.sections.score_blocks import MOST_PLOTTED_ROWS, Block, interval_rows
+from harnet.report.sections.score_blocks import MOST_PLOTTED_ROWS, Block, interval_rows, rows_height
 from harnet.report.statistics import t_interval
 from harnet.report.tables.table import Row, Table
 from harnet.report.wording import ABSENT, percent, points, signed_span
 from harnet.text import counted
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 MOST_EIGENVALUES = 50
 MOST_POINTS, MOST_PANELS = 800, 4
@@ -50,14 +61,17 @@ def importance(comparison: Comparison) -> list[Block]:
     ]
     kinds = [sorted(own, key=lambda one: -one[2].mean) for own in grouped(losses, lambda one: one[0])]
 
-    def draw(drawing: Drawing) -> None:
-        for own in drawing.panels(kinds, 200):
-            drawing.paragraph(KINDS.get(own[0][0], own[0][0]), 8)
+    def draw(figure: Figure) -> None:
+        height = rows_height(min(max(map(len, kinds)), MOST_PLOTTED_ROWS)) + 0.2
+        for axes, own in zip(panels(figure, len(kinds), 3, height), kinds, strict=True):
             _, names, estimates = zip(*own[:MOST_PLOTTED_ROWS], strict=True)
-            interval_rows(drawing, names, [estimates], f"Points of {MEASURES[found.score]} lost", True)
+            lost = f"Points of {MEASURES[found.score]} lost"
+            interval_rows(axes, [label(name, 18) for name in names], [estimates], lost, True)
+            axes.set_title(KINDS.get(own[0][0], own[0][0]))
 
     note = (
-        f"The score lost when a group of features is shuffled among {found.windows:,} held-out windows "
+        f"Permutation importance: the score lost when a group of features is shuffled among "
+        f"{found.windows:,} held-out windows "
         f"from {counted(len(found.baseline), 'split')}, which score {percent(found.baseline.mean())}%. "
         "It shows what this model relies on. A model trained without the group may lose far less."
     )
@@ -95,12 +109,12 @@ def selection_steps(comparison: Comparison) -> list[Block]:
         (name, count), *_ = Counter(names[step] for names in chosen).most_common(1) or [(ABSENT, 0)]
         rows.append((str(step + 1), name, percent(accuracy), f"{count:,} of {len(one.rows):,}"))
 
-    def draw(drawing: Drawing) -> None:
-        x = linear(steps, "Features selected", 10, whole=True)
-        plot = Plot(drawing, x, linear(100 * scores[:MOST_PLOTTED_ROWS], "Inner accuracy (%)"), 120)
-        for own in scores[:MOST_PLOTTED_ROWS]:
-            plot.line(steps, 100 * own, MUTED, 0.6, 0.6)
-        plot.series(steps, 100 * scores.mean(axis=0), Look(ACCENT))
+    def draw(figure: Figure) -> None:
+        axes = figure.subplots()
+        axes.plot(steps, 100 * scores[:MOST_PLOTTED_ROWS].T, color=MUTED, linewidth=0.6, alpha=0.6)
+        axes.plot(steps, 100 * scores.mean(axis=0), "o-", color=ACCENT)
+        axes.set(xlabel="Features selected", ylabel="Inner accuracy (%)")
+        whole_ticks(axes)
 
     title = f"Forward selection on {one.subset}, step by step"
     note = "The judges' mean accuracy on inner folds of the training rows, which the selection flatters."
@@ -135,19 +149,25 @@ def histograms(comparison: Comparison) -> Chart | None:
     if samples is None:
         return None
     counts = np.bincount(samples.feature_labels)
-    commonest = sorted(np.flatnonzero(counts), key=lambda label: -samples.counts[:, label].sum())
+    commonest = sorted(np.flatnonzero(counts), key=lambda own: -samples.counts[:, own].sum())
     labels = sorted(commonest[:MOST_HISTOGRAM_CLASSES])
 
-    def draw(drawing: Drawing) -> None:
-        drawing.legend([comparison.manifest.classes[label] for label in labels])
-        for column, name in drawing.panels(list(enumerate(samples.feature_names)), 120):
-            values = samples.feature_points[:, column].astype(float)
-            x = linear(np.quantile(values, (0.005, 0.995)), name, 3)
-            edges = np.linspace(x.low, x.high, BINS + 1)
-            shares = [np.histogram(values[samples.feature_labels == c], edges)[0] / counts[c] for c in labels]
-            plot = Plot(drawing, x, Axis(0, 1.05 * np.max(shares) or 1, ()), 56)
-            for index, own in enumerate(shares):
-                plot.line(edges.repeat(2), np.pad(own.repeat(2), 1), look(index).colour, 0.9)
+    def draw(figure: Figure) -> None:
+        names = samples.feature_names
+        grid = panels(figure, len(names), 3, 1.15)
+        for axes, name, values in zip(grid, names, samples.feature_points.T.astype(float), strict=False):
+            low, high = np.quantile(values, (0.005, 0.995))
+            reach = 0.05 * (high - low) or 0.02 * abs(high) or 1.0
+            edges = np.linspace(low - reach, high + reach, BINS + 1)
+            heights = [
+                np.histogram(values[samples.feature_labels == c], edges)[0] / counts[c] for c in labels
+            ]
+            handles = axes.plot(
+                edges.repeat(2), np.pad(np.repeat(heights, 2, 1), ((0, 0), (1, 1))).T, linewidth=0.9
+            )
+            axes.set(xlabel=label(name, 32), yticks=[])
+            axes.locator_params(axis="x", nbins=3)
+        add_legend(figure, handles, [comparison.manifest.classes[own] for own in labels])
 
     which = "the selected features" if samples.selected else "the features that best separate them alone"
     note = f"{SOURCE} Each outline is the share of that activity's windows."
@@ -162,13 +182,13 @@ def components(comparison: Comparison) -> list[Block]:
     if projection is None or projection.points.shape[1] < 2 or not projection.eigenvalues.sum() > 0:
         return []
 
-    def spectrum(drawing: Drawing) -> None:
+    def spectrum(figure: Figure) -> None:
         values = projection.eigenvalues[:MOST_EIGENVALUES]
-        places = np.arange(1, len(values) + 1)
-        x, y = linear(places, "Principal component", whole=True), linear([0, *values], "Eigenvalue", 5)
-        plot = Plot(drawing, x, y, 100)
-        plot.line(places, values, ACCENT)
-        plot.dots(places, values, Look(ACCENT), 1.7)
+        axes = figure.subplots()
+        axes.plot(np.arange(1, len(values) + 1), values, "o-", color=ACCENT, markersize=3)
+        axes.set(xlabel="Principal component", ylabel="Eigenvalue", ylim=(0, None))
+        whole_ticks(axes)
+        figure.set_figheight(1.9)
 
     names = [f"Component {number + 1}" for number in range(projection.points.shape[1])]
     title = "Windows on the first principal components"
@@ -186,14 +206,17 @@ def _scatter(
     # A stride could fall in step with the order of the classes.
     kept = np.random.default_rng(0).permutation(len(every))[:MOST_POINTS]
 
-    def draw(drawing: Drawing) -> None:
-        drawing.legend([comparison.manifest.classes[label] for label in present[:MOST_CLASSES]])
-        members = [every[kept][labels[kept] == label] for label in present[:MOST_CLASSES]]
-        for first in drawing.panels(range(min(MOST_PANELS, len(axes) - 1)), 200):
-            x, y = (linear(every[kept, column], axes[column], ticks=0) for column in (first, first + 1))
-            plot = Plot(drawing, x, y, 160)
-            for index, own in enumerate(members):
-                plot.dots(own[:, first], own[:, first + 1], look(index), 1.5, 0.75)
+    def draw(figure: Figure) -> None:
+        members = [every[kept][labels[kept] == own] for own in present[:MOST_CLASSES]]
+        for first, panel in enumerate(panels(figure, min(MOST_PANELS, len(axes) - 1), 2, 2.4)):
+            handles = [
+                panel.plot(
+                    *own[:, first : first + 2].T, linestyle="", markersize=3, alpha=0.75, **series_style(at)
+                )[0]
+                for at, own in enumerate(members)
+            ]
+            panel.set(xlabel=label(axes[first]), ylabel=label(axes[first + 1], 32), xticks=[], yticks=[])
+        add_legend(figure, handles, [comparison.manifest.classes[own] for own in present[:MOST_CLASSES]])
 
     note = SOURCE + (f" The first {MOST_CLASSES} activities." if len(present) > MOST_CLASSES else "")
     return Chart(name, title, comparison.labelled(comparison.data_name), note, draw)

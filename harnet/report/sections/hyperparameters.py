@@ -2,17 +2,31 @@
 
 from __future__ import annotations
 
+from functools import partial
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from harnet.report.blocks.chart import Chart
-from harnet.report.blocks.drawing import MUTED, Drawing, Look, look
-from harnet.report.blocks.plot import ROW, Axis, Plot, linear, logarithmic, named
+from harnet.report.figures.chart import Chart
+from harnet.report.figures.style import (
+    MUTED,
+    add_legend,
+    log_ticks,
+    name_rows,
+    panels,
+    series_style,
+    whole_ticks,
+)
 from harnet.report.scores.analysis import grouped
 from harnet.report.scores.comparisons import Comparison
 from harnet.report.scores.configuration import Configuration, Setting, is_number
-from harnet.report.sections.score_blocks import Block, score_grid
-from harnet.report.wording import slug
+from harnet.report.sections.score_blocks import Block, rows_height, score_grid
+from harnet.report.wording import readable, slug
 from harnet.study.variants import as_typed
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 MOST_METHODS, OPEN_METHODS = 12, 2
 MOST_SETTINGS, MOST_LINES, MOST_VALUES = 6, 8, 20
@@ -60,27 +74,34 @@ def against_each(
 ) -> Chart:
     stages = grouped(some, lambda one: one.stage)[:MOST_LINES]
 
-    def draw(drawing: Drawing) -> None:
-        if len(stages) > 1:
-            drawing.legend([own[0].stage for own in stages])
-        for name, values in drawing.panels(list(varied.items()), 200):
-            lines = [100 * best_scores(own, {name: values}) for own in stages]
-            rest = [one for one in some if len(varied) > 1 and len(stages) == 1]
-            others = [100 * one.score for one in rest]
-            scores = linear([*np.ravel(lines), *others], f"{comparison.measure_heading} (%)", 5)
+    def draw(figure: Figure) -> None:
+        longest = max((len(own) for own in varied.values() if not all(map(is_number, own))), default=0)
+        grid, heading = (
+            panels(figure, len(varied), 2, max(2.0, rows_height(longest))),
+            f"{comparison.measure_heading} (%)",
+        )
+        rest = [one for one in some if len(varied) > 1 and len(stages) == 1]
+        for axes, (name, values) in zip(grid, varied.items(), strict=True):
+            numeric = all(map(is_number, values))
+            places = np.array(values, float) if numeric else np.arange(len(values))
             owners = [values.index(one.settings.get(name, UNSET)) for one in rest]
-            if all(map(is_number, values)):
-                places = np.array(values, float)
-                plot = Plot(drawing, _number_axis(places, name), scores, 110)
-                plot.dots(places[owners], others, Look(MUTED), 1.5)
-                for index, line in enumerate(lines):
-                    plot.series(places, line, look(index))
+            order, handles = 1 if numeric else -1, []
+            axes.plot(
+                *(places[owners], [100 * one.score for one in rest])[::order], "o", color=MUTED, markersize=3
+            )
+            for index, own in enumerate(stages):
+                line = 100 * best_scores(own, {name: values})
+                known = places[~np.isnan(line)], line[~np.isnan(line)]
+                handles += axes.plot(*known[::order], linestyle="-" * numeric, **series_style(index))
+            if numeric:
+                axes.set(xlabel=readable(name), ylabel=heading)
+                _number_axis(axes, places)
             else:
-                rows = named([f"{name}={as_typed(value)}" for value in values])
-                plot = Plot(drawing, scores, rows, ROW * len(values) + 6)
-                plot.dots(others, owners, Look(MUTED), 1.5)
-                for index, line in enumerate(lines):
-                    plot.dots(line, np.arange(len(values)), look(index))
+                axes.set(xlabel=heading, ylabel=readable(name))
+                name_rows(axes, [as_typed(value) for value in values], 24)
+            axes.grid()
+        if len(stages) > 1:
+            add_legend(figure, handles, [own[0].stage for own in stages])
 
     method = some[0].method
     note = "The best over the other settings, which flatters it." if len(varied) > 1 else ""
@@ -89,7 +110,7 @@ def against_each(
     return Chart(f"settings-{slug(method)}", title, comparison.title, note, draw, folded)
 
 
-def _number_axis(places: np.ndarray, name: str) -> Axis:
+def _number_axis(axes: Axes, places: np.ndarray) -> None:
     """Logarithmic for values that grow by factors."""
     steps = np.diff(places)
     if (
@@ -98,8 +119,10 @@ def _number_axis(places: np.ndarray, name: str) -> Axis:
         and steps.max() > 3 * steps.min()
         and places[-1] >= 16 * places[0]
     ):
-        return logarithmic(places, name)
-    return linear(places, name, whole=bool((places % 1 == 0).all()))
+        axes.set_xscale("log")
+        log_ticks(axes)
+    elif (places % 1 == 0).all():
+        whole_ticks(axes)
 
 
 def against_two(
@@ -111,13 +134,12 @@ def against_two(
     scores = best_scores(some, two)
     if np.isnan(scores).all():
         return None
-    y, x = (named([*map(as_typed, values)], name) for name, values in two.items())
+    (rows, columns), (ylabel, xlabel) = ([*map(as_typed, own)] for own in two.values()), map(readable, two)
+    draw = partial(score_grid, rows=rows, columns=columns, scores=scores, xlabel=xlabel, ylabel=ylabel)
     method, others = some[0].method, len(some) > np.count_nonzero(~np.isnan(scores))
     title = f"{comparison.measure_heading} (%) of {method} by {' and '.join(two)} on {some[0].subset}"
     note = "The best over whatever else was varied." if others else ""
     if any(len(varied[name]) > MOST_VALUES for name in two):
         note += f" The first {MOST_VALUES} values."
     name = f"settings-{slug(method)}-grid"
-    return Chart(
-        name, title, comparison.title, note, lambda drawing: score_grid(drawing, x, y, scores), folded
-    )
+    return Chart(name, title, comparison.title, note, draw, folded)

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from harnet.report.blocks.chart import Chart
-from harnet.report.blocks.drawing import Drawing
-from harnet.report.blocks.plot import heat_grid, named
+from harnet.report.figures.chart import Chart
+from harnet.report.figures.heat_maps import MOST_CLASSES, draw_heat_map
 from harnet.report.scores.analysis import grouped
 from harnet.report.scores.comparisons import Comparison
-from harnet.report.sections.activities import MOST_CLASSES
 from harnet.report.sections.score_blocks import MOST_PLOTTED_ROWS, Block
 from harnet.report.tables.table import Entry, Table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def blocks(comparison: Comparison) -> list[Block]:
@@ -37,11 +40,11 @@ def _sources(subjects: list[str], classes: list[str], counts: np.ndarray, contex
     """Pooling names each subject ``set/subject``."""
     groups = grouped(range(len(subjects)), lambda index: subjects[index].partition("/")[0])
 
-    def draw(drawing: Drawing) -> None:
+    def draw(figure: Figure) -> None:
         totals = np.stack([counts[own].sum(axis=0) for own in groups], axis=1)
         texts = {(row, column): f"{totals[row, column]:,}" for row, column in np.argwhere(totals).tolist()}
-        sets = named([subjects[own[0]].partition("/")[0] for own in groups])
-        heat_grid(drawing, sets, named(classes), totals / totals.max(), texts)
+        sets = [subjects[own[0]].partition("/")[0] for own in groups]
+        draw_heat_map(figure, classes, sets, totals / totals.max(), texts, "Data set")
 
     if not all("/" in name for name in subjects) or not 1 < len(groups) <= MOST_PLOTTED_ROWS:
         return None

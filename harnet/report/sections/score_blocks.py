@@ -3,16 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from harnet.report.blocks.chart import Chart
-from harnet.report.blocks.drawing import MUTED, Drawing, look
-from harnet.report.blocks.plot import ROW, Axis, Plot, heat_grid, linear, named
+from harnet.report.figures.chart import Chart
+from harnet.report.figures.heat_maps import draw_heat_map
+from harnet.report.figures.style import (
+    MUTED,
+    ROW,
+    name_rows,
+    series_style,
+)
 from harnet.report.scores.configuration import Configuration
 from harnet.report.statistics import Estimate
 from harnet.report.tables.table import Entry, Table
 from harnet.report.wording import ABSENT, percent
+
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 #: ``None``, like a table without rows, stands for what the study holds nothing for.
 Block = Table | Chart | None
@@ -41,7 +52,12 @@ def shaded(value: float, top: float, text: str = "") -> Entry:
 
 
 def score_grid(
-    drawing: Drawing, x: Axis, y: Axis, scores: np.ndarray, texts: np.ndarray | None = None
+    figure: Figure,
+    rows: Sequence[str],
+    columns: Sequence[str],
+    scores: np.ndarray,
+    texts: np.ndarray | None = None,
+    **labels: str,
 ) -> None:
     """A heat map of ``scores[row, column]``, deepest at the best, each written unless ``texts`` says else."""
     top = np.nanmax(scores)
@@ -50,24 +66,37 @@ def score_grid(
         (row, column): percent(value) if texts is None else str(texts[row, column])
         for (row, column), value in np.ndenumerate(scores)
     }
-    heat_grid(drawing, x, y, (scores - low) / (top - low), written)
+    draw_heat_map(figure, rows, columns, (scores - low) / (top - low), written, **labels)
+
+
+def in_percent(estimates: Sequence[Estimate | None], lowest: float = 0.0) -> np.ndarray:
+    """``[(mean, low, high), estimate]`` in percent or points; NaN for what is unknown."""
+    ends = np.array([(e.mean, e.low, e.high) if e else (np.nan,) * 3 for e in estimates])
+    return 100 * ends.clip(lowest, 1.0).T
 
 
 def interval_rows(
-    drawing: Drawing,
+    axes: Axes,
     names: Sequence[str],
     series: Sequence[Sequence[Estimate | None]],
     title: str,
     differences: bool = False,
-) -> None:
-    """A row for each name, with each series' mean and interval in it, in percent or points."""
-    ends = np.array([[(e.mean, e.low, e.high) if e else (np.nan,) * 3 for e in own] for own in series])
-    ends = 100 * ends.clip(-1.0 if differences else 0.0, 1.0)
-    x = linear([*ends.ravel(), 0 if differences else np.nan], title)
-    plot = Plot(drawing, x, named(names), len(names) * (ROW + 4 * (len(series) - 1)) + 4)
+) -> list[Artist]:
+    """A row for each name, with each series' mean and interval in it. Returns each series' handle."""
     if differences:
-        plot.line(0, (-0.5, len(names) - 0.5), MUTED, 0.8)
-    for index, (mean, low, high) in enumerate(ends.transpose(0, 2, 1)):
+        axes.axvline(0, color=MUTED, linewidth=0.8)
+    handles: list[Artist] = []
+    for index, estimates in enumerate(series):
+        (mean, low, high), style = in_percent(estimates, -1.0 * differences), series_style(index)
         rows = np.arange(len(names)) + 0.7 * (index - (len(series) - 1) / 2) / len(series)
-        plot.spans(low, high, rows, rows, look(index).colour)
-        plot.dots(mean, rows, look(index))
+        axes.hlines(rows, low, high, color=style["color"])
+        handles += axes.plot(mean, rows, linestyle="", **style)
+    name_rows(axes, names)
+    axes.set_xlabel(title)
+    axes.grid(axis="x")
+    return handles
+
+
+def rows_height(rows: int, series: int = 1) -> float:
+    """The height of axes with so many named rows, and their x label."""
+    return 0.55 + rows * (ROW + 0.055 * (series - 1))

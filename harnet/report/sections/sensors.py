@@ -2,11 +2,18 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from harnet.report.blocks.chart import Chart
-from harnet.report.blocks.drawing import ACCENT, Drawing, Look, look
-from harnet.report.blocks.plot import Plot, linear, named
+from harnet.report.figures.chart import Chart
+from harnet.report.figures.style import (
+    ACCENT,
+    add_legend,
+    panels,
+    series_style,
+    whole_ticks,
+)
 from harnet.report.scores import analysis
 from harnet.report.scores.analysis import MOST_MODELS, first_of_each, fullest_subset, grouped, leading_models
 from harnet.report.scores.comparisons import Comparison
@@ -16,15 +23,20 @@ from harnet.report.sections.score_blocks import (
     MOST_PLOTTED_ROWS,
     UNRANKED,
     Block,
+    in_percent,
     interval_rows,
+    rows_height,
     score,
     score_grid,
 )
 from harnet.report.tables.table import MOST_ROWS, Row, Table
 from harnet.report.wording import percent, points, signed_span
 
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.figure import Figure
+
 MOST_LINES = 10
-BAND = "#d9e7f3"
 Gains = dict[str, list[analysis.Contribution]]
 
 
@@ -47,11 +59,11 @@ def heat_map(comparison: Comparison) -> Chart | None:
     subsets = every[:MOST_PLOTTED_ROWS]
     models = [one.model for one in leading_models(comparison.ranked)[:MOST_MODELS]]
 
-    def draw(drawing: Drawing) -> None:
+    def draw(figure: Figure) -> None:
         grid = [[comparison.find(model, subset) for model in models] for subset in subsets]
         scores = np.array([[one.score if one and one.ranked else np.nan for one in row] for row in grid])
         texts = np.array([[score(one, 1.0).text for one in row] for row in grid])
-        score_grid(drawing, named(models), named(subsets), scores, texts)
+        score_grid(figure, subsets, models, scores, texts, xlabel="Classifier", ylabel="Sensors")
 
     if len(every) < 2:
         return None
@@ -63,26 +75,27 @@ def heat_map(comparison: Comparison) -> Chart | None:
 
 
 def sensor_count(comparison: Comparison, margin: float) -> Chart | None:
-    def draw(drawing: Drawing) -> None:
+    def draw(figure: Figure) -> None:
         methods, top = grouped(comparison.ranked, lambda one: one.method)[:MOST_LINES], comparison.best.score
-        lines = [
-            np.array(
-                sorted((one.n_sensors, 100 * one.score) for one in first_of_each(own, lambda o: o.n_sensors))
+        axes, handles = figure.subplots(), list["Artist"]()
+        for index, own in enumerate(methods):
+            best = sorted(first_of_each(own, lambda one: one.n_sensors), key=lambda one: one.n_sensors)
+            (mean, low, high), style = (
+                in_percent([comparison.estimate(one) for one in best]),
+                series_style(index),
             )
-            for own in methods
-        ]
-        looks = [*map(look, range(len(methods))), Look(BAND, "square")]
-        drawing.legend([*(own[0].method for own in methods), "within the margin"], looks)
-        counts, scores = np.concatenate(lines).T
-        x = linear(counts, "Sensors (one modality at one unit)", 8, whole=True)
-        plot = Plot(drawing, x, linear([*scores, 100 * (top - margin)], f"{comparison.measure_heading} (%)"))
-        plot.boxes(x.low, x.high, 100 * (top - margin), 100 * top, ACCENT, 0.15)
-        for index, line in enumerate(lines):
-            plot.series(line[:, 0], line[:, 1], look(index))
+            x = np.array([one.n_sensors for one in best]) + 0.06 * (index - (len(methods) - 1) / 2)
+            axes.vlines(x, low, high, color=style["color"], linewidth=0.7, alpha=0.6)
+            handles += axes.plot(x, mean, **style)
+        handles.append(axes.axhspan(100 * (top - margin), 100 * top, color=ACCENT, alpha=0.15, linewidth=0))
+        axes.set(xlabel="Sensors (one modality at one unit)", ylabel=f"{comparison.measure_heading} (%)")
+        whole_ticks(axes)
+        axes.grid(axis="y")
+        add_legend(figure, handles, [*(own[0].method for own in methods), "within the margin"])
 
     if len({one.n_sensors for one in comparison.ranked}) < 2:
         return None
-    note = "Each classifier's best among the subsets of each size that the study tried."
+    note = "Each classifier's best among the subsets of each size that the study tried, with 95% intervals."
     title = f"{comparison.measure_heading} against number of sensors"
     return Chart("sensor-count", title, comparison.title, note, draw)
 
@@ -90,11 +103,12 @@ def sensor_count(comparison: Comparison, margin: float) -> Chart | None:
 def contribution_chart(comparison: Comparison, gains: Gains) -> Chart | None:
     kinds = [(kind, some) for kind, own in gains.items() if (some := [one for one in own if one.pairs])]
 
-    def draw(drawing: Drawing) -> None:
-        for kind, some in drawing.panels(kinds, 200):
-            drawing.paragraph(kind.capitalize(), 8)
+    def draw(figure: Figure) -> None:
+        height = rows_height(max(len(some) for _, some in kinds)) + 0.2
+        for axes, (kind, some) in zip(panels(figure, len(kinds), 2, height), kinds, strict=True):
             title = f"Points of {comparison.measure_name} gained by adding it"
-            interval_rows(drawing, [one.name for one in some], [[one.gain for one in some]], title, True)
+            interval_rows(axes, [one.name for one in some], [[one.gain for one in some]], title, True)
+            axes.set_title(kind.capitalize())
 
     note = "Means with 95% intervals."
     return Chart("contributions", "Average contribution", comparison.title, note, draw) if kinds else None

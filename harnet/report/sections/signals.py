@@ -3,21 +3,31 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from harnet.report.blocks.chart import Chart
-from harnet.report.blocks.drawing import COLOURS, MUTED, Drawing, Look, fitted
-from harnet.report.blocks.plot import Axis, Plot, linear
+from harnet.report.figures.chart import Chart
+from harnet.report.figures.style import (
+    COLOURS,
+    MUTED,
+    add_legend,
+    label,
+)
 from harnet.report.scores.analysis import confused_pairs
 from harnet.report.scores.comparisons import Comparison
 from harnet.report.scores.grouping import UNNAMED
 from harnet.study.explain.stored import ExampleWindows, Warpings
 from harnet.study.results import Run
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from matplotlib.lines import Line2D
+
 MOST_CLASSES, MOST_PAIRS, MOST_AXES = 24, 3, 4
-#: A warping's cost matrix is drawn with at most this many cells a side, and this many of its links.
-MOST_CELLS, MOST_LINKS = 48, 40
+#: A warping is drawn with at most this many of its links.
+MOST_LINKS = 40
 #: A title, ``[channel, time]`` and its seconds.
 Example = tuple[str, np.ndarray, float]
 
@@ -36,13 +46,39 @@ class SensorView:
         name = " ".join(part for part in (first["unit"], first["modality"]) if part not in UNNAMED)
         return (name or "the signal") + (f" ({first['physical_unit']})" if first["physical_unit"] else "")
 
-    def typical(self, label: int, prefix: str = "") -> Example:
-        title = prefix + self.run.manifest.classes[label]
-        return title, self.samples.signals[label, self.channels], float(self.samples.seconds[label])
+    def typical(self, index: int, prefix: str = "") -> Example:
+        title = prefix + self.run.manifest.classes[index]
+        return title, self.samples.signals[index, self.channels], float(self.samples.seconds[index])
 
-    def draw_legend(self, drawing: Drawing) -> None:
-        own = [self.run.manifest.channels[index] for index in self.channels]
-        drawing.legend([channel["axis"] or channel["name"] for channel in own], [*map(Look, COLOURS)])
+    def draw(self, figure: Figure, rows: list[list[Example]]) -> None:
+        """A grid of windows on one scale. They share one pair of axes, since each pair takes long to draw."""
+        every = [signal for row in rows for _, signal, _ in row]
+        low, high = min(own.min() for own in every), max(own.max() for own in every)
+        longest = max(seconds for row in rows for *_, seconds in row)
+        axes, columns, size = figure.subplots(), max(map(len, rows)), (high - low) or 1.0
+        across, down = 1.08 * longest, 1.35 * size
+        lines: list[list[np.ndarray]] = [[] for _ in self.channels]
+        for row, examples in enumerate(rows):
+            for column, (title, signal, seconds) in enumerate(examples):
+                x, y = column * across, -row * down
+                axes.text(x, y + high, label(title, 100 // columns), size=7, va="bottom", in_layout=False)
+                time = x + np.linspace(0, seconds, signal.shape[1], endpoint=False)
+                for own, values in zip(lines, signal, strict=True):
+                    own += [np.column_stack([time, y + values]), np.full((1, 2), np.nan)]
+        handles = [axes.plot(*np.concatenate(own).T, linewidth=0.7)[0] for own in lines]
+        times = [(at * across + time, time) for at in range(columns) for time in (0, longest / 2)]
+        axes.set_xticks([place for place, _ in times], [f"{time:.3g}" for _, time in times])
+        marks = [float(f"{value:.2g}") for value in (low + 0.15 * size, high - 0.15 * size)]
+        levels = [(mark - row * down, mark) for row in range(len(rows)) for mark in marks]
+        axes.set_yticks([place for place, _ in levels], [f"{mark:g}".replace("-", "−") for _, mark in levels])
+        axes.set(
+            xlim=(-0.02 * longest, columns * across),
+            ylim=(low - (len(rows) - 0.95) * down, high + 0.3 * size),
+        )
+        axes.set(xlabel="Time (s)", ylabel=label(self.name))
+        figure.set_figheight(0.45 + 0.85 * len(rows))
+        channels = [self.run.manifest.channels[index] for index in self.channels]
+        add_legend(figure, handles, [channel["axis"] or channel["name"] for channel in channels])
 
 
 def shown_sensor(comparison: Comparison) -> SensorView | None:
@@ -68,30 +104,17 @@ def shown_sensor(comparison: Comparison) -> SensorView | None:
     )
 
 
-def _draw_examples(drawing: Drawing, examples: list[Example], least_width: float) -> None:
-    """On one scale, so that they can be compared."""
-    y = linear(np.concatenate([signal.ravel() for _, signal, _ in examples]), ticks=4)
-    for title, signal, seconds in drawing.panels(examples, least_width):
-        drawing.paragraph(fitted(title, drawing.room))
-        x = linear((0, seconds), ticks=4, pad=0)
-        plot = Plot(drawing, x, y, 52)
-        for colour, values in zip(COLOURS, signal, strict=False):
-            plot.line(np.linspace(0, seconds, len(values), endpoint=False), values, colour, 0.7)
-
-
 def typical(comparison: Comparison) -> Chart | None:
     sensor = shown_sensor(comparison)
     if sensor is None:
         return None
     labels = np.flatnonzero(sensor.samples.counts.sum(axis=0)).tolist()
 
-    def draw(drawing: Drawing) -> None:
-        sensor.draw_legend(drawing)
-        _draw_examples(drawing, [sensor.typical(label) for label in labels[:MOST_CLASSES]], 110)
+    def draw(figure: Figure) -> None:
+        examples = [sensor.typical(index) for index in labels[:MOST_CLASSES]]
+        sensor.draw(figure, [examples[first : first + 4] for first in range(0, len(examples), 4)])
 
-    note = "Time is in seconds." + (
-        f" The first {MOST_CLASSES} activities." if len(labels) > MOST_CLASSES else ""
-    )
+    note = "All on one scale." + f" The first {MOST_CLASSES} activities." * (len(labels) > MOST_CLASSES)
     title, context = (
         f"A typical window of each activity: {sensor.name}",
         comparison.labelled(comparison.data_name),
@@ -107,10 +130,10 @@ def confused(comparison: Comparison) -> Chart | None:
     if sensor.run is not comparison.best.run:  # its mistakes are those of another model
         explanation = None
 
-    def draw(drawing: Drawing) -> None:
-        sensor.draw_legend(drawing)
+    def draw(figure: Figure) -> None:
+        rows = []
         for pair in pairs[:MOST_PAIRS]:
-            examples = [sensor.typical(label, "Typical: ") for label in pair]
+            examples = [sensor.typical(index, "Typical: ") for index in pair]
             for at, (true, predicted, subject) in enumerate(
                 explanation.mistakes.tolist() if explanation else []
             ):
@@ -120,9 +143,10 @@ def confused(comparison: Comparison) -> Chart | None:
                     examples.append(
                         (f"Mistaken: {manifest.classes[true]}{who}", signal[sensor.channels], seconds)
                     )
-            _draw_examples(drawing, examples, 120)
+            rows.append(examples)
+        sensor.draw(figure, rows)
 
-    note = "A row a pair, on one scale; time is in seconds."
+    note = "A row a pair, on one scale."
     note += " A mistaken window is of the activity named, and was taken for the other." if explanation else ""
     return Chart("confused-signals", f"The most confused pairs: {sensor.name}", comparison.title, note, draw)
 
@@ -135,18 +159,14 @@ def warping(comparison: Comparison) -> Chart | None:
     if found is None:
         return None
 
-    def draw(drawing: Drawing) -> None:
-        drawing.legend(
-            [f"test: {names[found.test_class]}", "reference", "path"],
-            [*map(Look, COLOURS[:2]), Look(COLOURS[4])],
-        )
-        for item in drawing.panels(range(len(found.references)), 200):
-            name = names[found.reference_classes[item]]
-            drawing.paragraph(
-                f"Onto the mean of {name}: distance {found.distances[item]:.3g}",
-                8,
-            )
-            _draw_warping(drawing, found, item)
+    def draw(figure: Figure) -> None:
+        grid = figure.subplots(2, len(found.references), height_ratios=(1, 2), squeeze=False)
+        for item, (above, below) in enumerate(grid.T):
+            name = label(names[found.reference_classes[item]], 20)
+            above.set_title(f"Onto the mean of {name}: distance {found.distances[item]:.3g}")
+            handles = _draw_warping(above, below, found, item)
+        figure.set_figheight(3.8)
+        add_legend(figure, handles, [f"test: {names[found.test_class]}", "reference", "path"])
 
     note = (
         "Above, the samples that the path matches, with the reference moved up. Below, the path over the "
@@ -156,20 +176,14 @@ def warping(comparison: Comparison) -> Chart | None:
     return Chart("warping", title, comparison.labelled(comparison.data_name), note, draw)
 
 
-def _draw_warping(drawing: Drawing, found: Warpings, item: int) -> None:
+def _draw_warping(above: Axes, below: Axes, found: Warpings, item: int) -> list[Line2D]:
     test, path, step = found.test, found.paths[item], "sample" if found.raw else "feature"
     lifted = found.references[item] - found.references[item].min() + test.max() + 0.3 * np.ptp(test)
-    plot = Plot(drawing, linear((0, len(test) - 1), ticks=0), linear([*test, *lifted], ticks=0), 70, False)
     mine, theirs = path[:: -(-len(path) // MOST_LINKS)].T
-    plot.spans(mine, theirs, test[mine], lifted[theirs], MUTED, 0.5)
-    for colour, values in zip(COLOURS, (test, lifted), strict=False):
-        plot.line(np.arange(len(values)), values, colour)
-    stride = -(-len(test) // MOST_CELLS)
-    cost = found.costs[item][::stride, ::stride].T
-    y, x = (
-        Axis(-0.5, size - 0.5, (), f"{side} {step}")
-        for size, side in zip(cost.shape, ("Reference", "Test"), strict=True)
-    )
-    plot = Plot(drawing, x, y, 150, frame=False)
-    plot.shade(np.sqrt(cost / (found.costs.max() or 1)))
-    plot.line((path[:, 0] + 0.5) / stride - 0.5, (path[:, 1] + 0.5) / stride - 0.5, COLOURS[4], 1.8)
+    above.plot([mine, theirs], [test[mine], lifted[theirs]], color=MUTED, linewidth=0.5)
+    handles = [*above.plot(test, color=COLOURS[0]), *above.plot(lifted, color=COLOURS[1])]
+    above.set_axis_off()
+    cost = np.sqrt(found.costs[item].T / (found.costs.max() or 1))
+    below.imshow(cost, cmap="Blues", vmin=0, vmax=1, origin="lower", aspect="auto", interpolation="nearest")
+    below.set(xlabel=f"Test {step}", ylabel=f"Reference {step}")
+    return [*handles, *below.plot(*path.T, color=COLOURS[4], linewidth=1.8)]

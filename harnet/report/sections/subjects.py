@@ -3,19 +3,29 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from harnet.report.blocks.chart import Chart
-from harnet.report.blocks.drawing import ACCENT, MUTED, Drawing, Look
-from harnet.report.blocks.plot import Plot, heat_grid, linear, named
+from harnet.report.figures.chart import Chart
+from harnet.report.figures.heat_maps import MOST_CLASSES, draw_heat_map
+from harnet.report.figures.style import (
+    ACCENT,
+    MUTED,
+    add_legend,
+    name_columns,
+    whole_ticks,
+)
 from harnet.report.scores.analysis import leading_models, row_shares
 from harnet.report.scores.comparisons import Comparison
-from harnet.report.sections.activities import MOST_CLASSES, REJECTED, confusion_chart
-from harnet.report.sections.score_blocks import MOST_PLOTTED_ROWS, Block, shaded
+from harnet.report.sections.activities import REJECTED, confusions
+from harnet.report.sections.score_blocks import MOST_PLOTTED_ROWS, Block, in_percent, shaded
 from harnet.report.statistics import t_interval
 from harnet.report.tables.table import Entry, Row, Table
 from harnet.report.wording import ABSENT, percent, points, signed_span
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 MOST_MISTAKES = 3
 
@@ -29,7 +39,7 @@ def blocks(comparison: Comparison) -> list[Block]:
     if (counts := comparison.results.person_confusion(comparison.best.rows)) is not None:
         tested = [subject for subject in hardest if counts[subject].any()]
         name = f"{comparison.manifest.subjects[tested[0]]}, the hardest subject, with {comparison.best.name}"
-        matrix = confusion_chart(comparison, counts[tested[0]], name)
+        matrix = confusions(comparison, counts[tested[0]], name)
         return [
             *found,
             mistakes(comparison, counts, tested),
@@ -43,13 +53,20 @@ def blocks(comparison: Comparison) -> list[Block]:
 def subject_chart(comparison: Comparison, hardest: list[int]) -> Chart:
     models = leading_models(comparison.ranked)
 
-    def draw(drawing: Drawing) -> None:
+    def draw(figure: Figure) -> None:
         scores = np.stack([100 * comparison.by_subject(one)[hardest] for one in models])
-        drawing.legend([models[0].model, "other classifiers"][: len(models)], [Look(ACCENT), Look(MUTED)])
-        x = named([comparison.manifest.subjects[index] for index in hardest], "Subject, hardest first")
-        plot, places = Plot(drawing, x, linear(scores, "Accuracy (%)"), 130), np.arange(len(hardest))
-        plot.dots(places, scores[1:], Look(MUTED), 1.6)
-        plot.dots(places, scores[0], Look(ACCENT), 3.2)
+        axes, places = figure.subplots(), np.arange(len(hardest))
+        others = axes.plot(
+            np.tile(places, len(scores) - 1), scores[1:].ravel(), "o", color=MUTED, markersize=3
+        )
+        best = axes.plot(places, scores[0], "o", color=ACCENT, markersize=6)
+        below = name_columns(axes, [comparison.manifest.subjects[index] for index in hardest], 6.3)
+        axes.set(xlabel="Subject, hardest first", ylabel="Accuracy (%)")
+        axes.grid(axis="y")
+        figure.set_figheight(2.1 + below)
+        add_legend(
+            figure, [*best, *others][: len(models)], [models[0].model, "other classifiers"][: len(models)]
+        )
 
     note = "Each classifier on its best sensors."
     return Chart("subjects", "Accuracy for each subject", comparison.title, note, draw)
@@ -94,14 +111,14 @@ def mistakes(comparison: Comparison, counts: np.ndarray, hardest: list[int]) -> 
 def missed_activities(comparison: Comparison, counts: np.ndarray, hardest: list[int]) -> Chart | None:
     names, shown = comparison.manifest.classes, hardest[: MOST_PLOTTED_ROWS // 2]
 
-    def draw(drawing: Drawing) -> None:
+    def draw(figure: Figure) -> None:
         tested = counts[shown].sum(axis=2)
         missed = np.where(
             tested, 1 - counts[shown].diagonal(axis1=1, axis2=2) / np.maximum(tested, 1), np.nan
         ).T
         texts = {(a, b): f"{100 * missed[a, b]:.0f}" for a, b in np.argwhere(missed >= 0.005).tolist()}
-        subjects = named([comparison.manifest.subjects[index] for index in shown], "Subject, hardest first")
-        heat_grid(drawing, subjects, named(names), np.sqrt(missed), texts)
+        subjects = [comparison.manifest.subjects[index] for index in shown]
+        draw_heat_map(figure, names, subjects, np.sqrt(missed), texts, "Subject, hardest first")
 
     if len(names) > MOST_CLASSES:
         return None
@@ -122,14 +139,15 @@ def more_people(comparison: Comparison) -> Chart | None:
     if not scores.size:
         return None
 
-    def draw(drawing: Drawing) -> None:
-        x = linear(people, "People in the training rows", 8, whole=True)
-        plot = Plot(drawing, x, linear(100 * scores, f"{comparison.measure_heading} (%)"))
-        for own in scores.T[:MOST_PLOTTED_ROWS]:
-            plot.line(people, 100 * own, MUTED, 0.6, 0.6)
-        plot.series(people, 100 * scores.mean(axis=1), Look(ACCENT))
+    def draw(figure: Figure) -> None:
+        axes, (mean, low, high) = figure.subplots(), in_percent([t_interval(own) for own in scores])
+        axes.plot(people, 100 * scores[:, :MOST_PLOTTED_ROWS], color=MUTED, linewidth=0.6, alpha=0.6)
+        axes.fill_between(people, low, high, color=ACCENT, alpha=0.15, linewidth=0)
+        axes.plot(people, mean, "o-", color=ACCENT)
+        axes.set(xlabel="Training subjects", ylabel=f"{comparison.measure_heading} (%)")
+        whole_ticks(axes)
 
-    note = "The mean, and each split in grey."
+    note = "The mean with its 95% interval, and each split in grey."
     if len(people) > 1:
         # One more person gains too little to see, so the last doubling is judged.
         half = int(np.argmin(abs(people[:-1] - people[-1] / 2)))

@@ -9,7 +9,10 @@ from dataclasses import dataclass
 from harnet.report.wording import plain
 
 MOST_ROWS = 250
-ROWS_ON_A_PAGE = 40
+ROWS_ON_A_PAGE = 35
+#: What a column of a two-column article holds, and how many floats LaTeX can keep waiting.
+COLUMN_CHARACTERS, WAITING_FLOATS = 55, 12
+PROSE = r"p{0.6\linewidth}"
 SHRINK_TO_FIT = r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"
 MARKDOWN = str.maketrans(
     {mark: f"\\{mark}" for mark in "\\`*_[]|#"}
@@ -32,6 +35,8 @@ LATEX = str.maketrans(
         "µ": r"$\mu$",
         "·": r"$\cdot$",
         "→": r"$\to$",
+        "≥": r"$\geq$",
+        "≤": r"$\leq$",
         "†": r"\dag{}",
         "–": "--",
         "…": r"\ldots{}",
@@ -86,24 +91,31 @@ class Table:
         return "\n\n".join(filter(None, [heading, grid, as_markdown(self.note)])) + "\n"
 
     def latex(self) -> str:
-        columns = "l" * self.labels + "r" * (len(self.header) - self.labels)
-        sentences = filter(None, [f"{self.title} ({self.context}).", self.note])
-        caption = rf"\caption{{{as_latex(' '.join(sentences))}}}"
+        """Floats of at most a page each, which span both columns of a two-column article if they are wide."""
+        rows = self.entries()
+        prose = [any(row[at].prose for row in rows) for at in range(len(self.header))]
+        columns = "".join(PROSE if own else "lr"[at >= self.labels] for at, own in enumerate(prose))
+        widths = (
+            max([len(name), *(len(row[at].text) for row in rows)]) for at, name in enumerate(self.header)
+        )
+        kind = "table*" if sum(width + 2 for width in widths) > COLUMN_CHARACTERS else "table"
+        caption = as_latex(" ".join(filter(None, [f"{self.title} ({self.context}).", self.note])))
         head = [r"\toprule", " & ".join(map(as_latex, self.header)) + r" \\", r"\midrule"]
         body = [
             " & ".join(rf"\textbf{{{as_latex(c.text)}}}" if c.strong else as_latex(c.text) for c in row)
             + r" \\"
-            for row in self.entries()
+            for row in rows
         ]
-        if len(body) > ROWS_ON_A_PAGE:
-            start = [r"% \usepackage{booktabs,longtable}", rf"\begin{{longtable}}{{{columns}}}"]
-            head = [caption + r" \\", *head, r"\endfirsthead", *head, r"\endhead"]
-            end = [r"\end{longtable}"]
-        else:
-            start = [r"% \usepackage{booktabs,graphicx}", r"\begin{table}", r"\centering", caption]
-            start += [SHRINK_TO_FIT, rf"\begin{{tabular}}{{{columns}}}"]
-            end = [r"\end{tabular}}", r"\end{table}"]
-        return "\n".join([*start, *head, *body, r"\bottomrule", *end]) + "\n"
+        lines, size = [r"% \usepackage{booktabs,graphicx}"], ROWS_ON_A_PAGE // (3 if any(prose) else 1)
+        if max("".join([caption, *head, *body])) > "\u017f":
+            lines.append("% Its non-Latin characters need XeLaTeX or LuaLaTeX, and a font that has them.")
+        for part, first in enumerate(range(0, max(len(body), 1), size)):
+            lines += [r"\clearpage"] * (part % WAITING_FLOATS == WAITING_FLOATS - 1)
+            lines += [rf"\begin{{{kind}}}", r"\centering", *[r"\addtocounter{table}{-1}"] * bool(part)]
+            lines += [r"\caption[]{Continued.}" if part else rf"\caption{{{caption}}}", SHRINK_TO_FIT]
+            lines += [rf"\begin{{tabular}}{{{columns}}}", *head, *body[first : first + size], r"\bottomrule"]
+            lines += [r"\end{tabular}}", rf"\end{{{kind}}}"]
+        return "\n".join(lines) + "\n"
 
 
 def as_markdown(text: str) -> str:

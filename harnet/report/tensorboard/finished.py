@@ -15,13 +15,14 @@ from tensorboard.plugins.text.summary_v2 import text_pb
 
 from harnet.report.answer import MARGIN, answer, families
 from harnet.report.curves import MOST_STEPS
+from harnet.report.figures.chart import Chart
 from harnet.report.folders import replace_files
 from harnet.report.scores.analysis import first_of_each
 from harnet.report.scores.comparisons import Comparison
 from harnet.report.scores.configuration import Configuration
 from harnet.report.scores.grouping import compare
 from harnet.report.sections import sweeps
-from harnet.report.sections.activities import confusion_chart
+from harnet.report.sections.activities import confusions
 from harnet.report.tables.table import as_markdown
 from harnet.report.tensorboard.events import FOLD_SCORES, FOLDER, LIVE, Log, curve_tag, fold_tag, remove_logs
 from harnet.report.tensorboard.hparams import Pick, add_hparams
@@ -38,7 +39,23 @@ MOST_IMAGES = 8
 MOST_PROJECTIONS = 6
 
 
-def write_tensorboard(results: Results, folder: Path, *, margin: float = MARGIN) -> None:
+def confusion_charts(comparisons: list[Comparison]) -> dict[tuple[int, str], Chart]:
+    """Of each classifier's best configuration, by the position of its comparison and by its name."""
+    leaders = _in_turn({one: first_of_each(one.ranked, lambda c: c.method) for one in comparisons})
+    charts = {
+        (comparisons.index(c), one.method): confusions(c, c.confusion(one), one.name)
+        for c, one in leaders[:MOST_IMAGES]
+    }
+    return {key: chart for key, chart in charts.items() if chart}
+
+
+def write_tensorboard(
+    results: Results,
+    folder: Path,
+    *,
+    margin: float = MARGIN,
+    images: dict[tuple[int, str], Chart] | None = None,
+) -> None:
     """Write ``folder/tensorboard``, in place of the live log and of what an earlier call wrote there."""
     comparisons, log = compare(results), Log()
     places = {one: f"{number}-{_folder(one)}" for number, one in enumerate(comparisons, 1)}
@@ -55,9 +72,10 @@ def write_tensorboard(results: Results, folder: Path, *, margin: float = MARGIN)
         log.add_curves(runs[pick], {curve_tag(pick[1].method, name): own for name, own in curves.items()})
     for pick, run in islice(runs.items(), MOST_CURVES):
         _add_folds(log, *pick, run)
-    for comparison, one in leaders[:MOST_IMAGES]:
-        if chart := confusion_chart(comparison, comparison.confusion(one), one.name):
-            log.add(places[comparison], _image(f"confusion/{slug(one.method)}", chart.png))
+    for (at, method), chart in (images or confusion_charts(comparisons)).items():
+        log.add(
+            places[comparisons[at]], _image(f"confusion/{slug(method)}", chart.rendered("png").files["png"])
+        )
     log.add(".", text_pb("summary", _summary(results, comparisons, len(every) - len(runs), margin)))
     projected = first_of_each((one for one in comparisons if one.projected), lambda one: one.data_name)
     embeddings = _add_projections(log, {one: places[one] for one in projected[:MOST_PROJECTIONS]})
