@@ -14,7 +14,7 @@ from harnet.classifiers.base import FAILED, NOT_CONVERGED, REJECTED, Classifier
 from harnet.classifiers.class_weights import CLASS_WEIGHTS, class_emphasis
 from harnet.errors import HarnetError, check_choice, check_number
 from harnet.ops.backprop import optimisers
-from harnet.ops.backprop.network import ACTIVATIONS, LOSSES, Network, Rows
+from harnet.ops.backprop.network import ACTIVATIONS, LOSSES, Network, TrainingRows
 from harnet.ops.chunking import by_rows, piece_bytes
 from harnet.ops.rows import before, take_rows, value_range
 from harnet.reduction.problems import Problems
@@ -168,7 +168,7 @@ class NeuralNetwork(Classifier):
 
     def _split(
         self, problems: Problems, emphasis: Tensor, randoms: Sequence[np.random.Generator]
-    ) -> tuple[Rows, Rows]:
+    ) -> tuple[TrainingRows, TrainingRows]:
         """The scaled training and validation rows. Every class keeps a row for training."""
         training = problems.weight.cpu().numpy() > 0
         held = np.zeros_like(training)
@@ -178,12 +178,12 @@ class NeuralNetwork(Classifier):
                     members = random.permutation(np.flatnonzero(training[cell] & (y == label)))
                     held[cell, members[: int(self.validation * len(members))]] = True
 
-        def gather(chosen: np.ndarray) -> Rows:
+        def gather(chosen: np.ndarray) -> TrainingRows:
             count = chosen.sum(1)
             first = np.argsort(~chosen, axis=1, kind="stable")[:, : max(count.max(), 1)].copy()
             index = torch.as_tensor(first, device=problems.x.device)
             x = problems.x.gather(1, index[..., None].expand(-1, -1, problems.x.shape[-1]))
-            rows = Rows(x, problems.y.gather(1, index), index.new_tensor(count), emphasis)
+            rows = TrainingRows(x, problems.y.gather(1, index), index.new_tensor(count), emphasis)
             x.sub_(self.centre).mul_(self.scale).masked_fill_(~before(rows.counts, x.shape[1])[..., None], 0)
             return rows
 
@@ -195,7 +195,7 @@ class NeuralNetwork(Classifier):
         return (0.5 * shares * (1 - shares) if self.loss == "squared" else -shares.xlogy(shares)).sum(1)
 
     def _train(
-        self, optimiser: optimisers.Optimiser, held: Rows, guessed: Tensor
+        self, optimiser: optimisers.Optimiser, held: TrainingRows, guessed: Tensor
     ) -> Generator[None, None, list[int]]:
         """Run epochs, filling ``weights`` and ``curves``. Returns the cells that never stopped.
 
@@ -286,7 +286,7 @@ class NeuralNetwork(Classifier):
         return rows + 48 * network.n_weights + 24 * self.max_epochs
 
 
-def _sample(rows: Rows, counts: np.ndarray) -> tuple[Tensor, np.ndarray]:
+def _sample(rows: TrainingRows, counts: np.ndarray) -> tuple[Tensor, np.ndarray]:
     index = rows.counts.new_tensor(np.arange(CURVE_ROWS) * counts[:, None] // CURVE_ROWS)
     return take_rows(rows.x, index), rows.y.gather(1, index).cpu().numpy()
 

@@ -13,7 +13,7 @@ from torch import Tensor
 from harnet.errors import HarnetError
 from harnet.evaluation.cell_metrics import CellScores
 from harnet.ops.rows import take_rows
-from harnet.reduction.fitted_module import FittedModule
+from harnet.reduction.base import FittedModule
 from harnet.reduction.problems import Problems
 
 #: ``train_accuracy`` is of so many training rows, evenly spread.

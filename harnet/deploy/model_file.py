@@ -28,8 +28,7 @@ from harnet.classifiers.foreign import own_name
 from harnet.compute import Compute
 from harnet.data.dataset import Channel, Notice
 from harnet.data.quality.profile import Profile
-from harnet.deploy.compat.format1_profile import recover_profile
-from harnet.deploy.compat.migrations import upgrade
+from harnet.deploy.compat.migrations import recover_profile, upgrade
 from harnet.deploy.novelty import Novelty
 from harnet.deploy.personal import Personal
 from harnet.deploy.pipeline import Pipeline, ready

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import torch
+from lightning.pytorch import LightningModule
 from torch import Tensor
 
 from harnet.compute import Compute
@@ -15,7 +16,6 @@ from harnet.errors import HarnetError
 from harnet.forks import guard_torch
 from harnet.ops.moments.sums import Moments
 from harnet.ops.projection import rescale
-from harnet.reduction.fitted_module import FittedModule
 from harnet.reduction.inputs import Cell, FeatureTable, Rows
 from harnet.reduction.moments import SplitMoments
 from harnet.reduction.problems import default_names
@@ -64,6 +64,24 @@ class Transform:
         """Tensors from which ``Transform(**state)`` rebuilds this."""
         parts = vars(self) | {"step_accuracy": None}
         return {name: tensor.contiguous().clone() for name, tensor in parts.items() if tensor is not None}
+
+
+class FittedModule(LightningModule):
+    """Takes the shapes of its buffers from the data, or from a ``state_dict`` that it loads."""
+
+    def keep(self, **learned: Tensor) -> None:
+        """Store learned tensors as buffers, under the names of the arguments."""
+        for name, tensor in learned.items():
+            self.register_buffer(name, tensor)
+
+    def _load_from_state_dict(self, state_dict: dict[str, Any], prefix: str, *others: Any) -> None:
+        """PyTorch copies into the buffers that it finds, so first make them, in the stored shapes."""
+        for path, tensor in state_dict.items():
+            name = path.removeprefix(prefix)
+            own = path.startswith(prefix) and "." not in name and name not in self._parameters
+            if own and isinstance(tensor, Tensor):
+                self.keep(**{name: tensor.new_empty(tensor.shape)})
+        super()._load_from_state_dict(state_dict, prefix, *others)
 
 
 class Reduction(FittedModule):

@@ -18,10 +18,9 @@ from harnet.reduction.base import Reduction
 from harnet.study.candidates import Candidate, idle_trainer
 from harnet.study.inputs import Input, inputs_of
 from harnet.study.measures.robustness import unturned, vectors
-from harnet.study.measures.smoothing_notices import flattery
 from harnet.study.sensors import Sensors, Subset
 from harnet.text import counted, listing
-from harnet.timeline.hmm_tuning import check_windows
+from harnet.timeline.hmm_tuning import check_windows, flattery
 
 
 @dataclass(frozen=True, eq=False)

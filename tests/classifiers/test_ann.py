@@ -13,7 +13,7 @@ from harnet.compute import Compute
 from harnet.errors import HarnetError
 from harnet.ops.backprop import optimisers, propagate
 from harnet.ops.backprop.curvature import gauss_newton
-from harnet.ops.backprop.network import LOSSES, Network, Pass, Rows
+from harnet.ops.backprop.network import LOSSES, Network, Pass, TrainingRows
 from tests.devices import OpCounter, default_device_meta
 from tests.problems import blobs
 
@@ -28,7 +28,7 @@ def example(sizes=(5, 16, 7, 4), activation="sigmoid", loss="squared"):
     weights = 0.4 * torch.randn(2, network.n_weights, generator=torch.Generator().manual_seed(0))
     return (
         network,
-        Rows(problems.x / 4, problems.y, torch.tensor([130, 101]), torch.ones(2, sizes[-1])),
+        TrainingRows(problems.x / 4, problems.y, torch.tensor([130, 101]), torch.ones(2, sizes[-1])),
         weights,
     )
 
@@ -91,7 +91,7 @@ def test_a_class_with_twice_the_emphasis_counts_as_if_its_rows_came_twice(loss, 
     network, rows, weights = example((5, 6, 4), loss=loss)
     rows, weights = rows.take(slice(1)), weights[:1]
     index = torch.cat([torch.arange(130), (rows.y[0] == 2).nonzero()[:, 0]])
-    twice = Rows(rows.x[:, index], rows.y[:, index], torch.tensor([len(index)]), rows.emphasis)
+    twice = TrainingRows(rows.x[:, index], rows.y[:, index], torch.tensor([len(index)]), rows.emphasis)
     stressed = rows._replace(emphasis=torch.tensor([[1.0, 1, 2, 1]]))
     found, expected = (propagate(Pass(network, some, weights, True), compute) for some in (stressed, twice))
     torch.testing.assert_close(found, expected, atol=1e-4, rtol=1e-5)
@@ -139,7 +139,9 @@ def test_curvature_matches_the_full_jacobian(loss):
         middle = torch.diag_embed(sums.softmax(1)) - sums.softmax(1)[..., None] * sums.softmax(1)[:, None]
     expected = torch.einsum("ncp,ncd,ndq->pq", jacobian, middle, jacobian) / 101
     torch.testing.assert_close(gauss_newton(network, rows, weights, 2**30)[1], expected)
-    thrice = Rows(rows.x[:1].repeat(1, 3, 1), rows.y[:1].repeat(1, 3), torch.tensor([390]), rows.emphasis[:1])
+    thrice = TrainingRows(
+        rows.x[:1].repeat(1, 3, 1), rows.y[:1].repeat(1, 3), torch.tensor([390]), rows.emphasis[:1]
+    )
     in_pieces = gauss_newton(network, thrice, weights[:1], 0)
     torch.testing.assert_close(in_pieces[0], gauss_newton(network, rows, weights, 2**30)[0])
 

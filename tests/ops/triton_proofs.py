@@ -79,7 +79,7 @@ def interpret():
 
 def dsads_sizes():
     """Arguments with the shapes of DSADS's 30 components, 19 classes and raw windows, in one cell."""
-    from harnet.ops.backprop.network import Descent, Network, Pass, Rows
+    from harnet.ops.backprop.network import Descent, Network, Pass, TrainingRows
 
     assignment, budget = checks.examples("harnet.ops.smo")["tiny"]
     y = torch.arange(840)[None] % 2
@@ -95,7 +95,10 @@ def dsads_sizes():
     ]:
         yield name, "warping", (torch.zeros(1, 2, *shape), torch.zeros(1, 200, *shape), among, band, budget)
     network = Network((30, 49, 19), "sigmoid", "squared")
-    rows, weights = Rows(assignment.x, y, counts, torch.ones(1, 19)), torch.zeros(1, network.n_weights)
+    rows, weights = (
+        TrainingRows(assignment.x, y, counts, torch.ones(1, 19)),
+        torch.zeros(1, network.n_weights),
+    )
     yield (
         "ann",
         "backprop",

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 import harnet
 from harnet.report.figures import fonts
 from harnet.report.figures.heat_maps import confusion_chart
-from harnet.report.figures.rendering import adopt, render_unclaimed
+from harnet.report.outputs import adopt, render_unclaimed
 from harnet.report.tables.table import Entry, Table
 from harnet.report.wording import readable
 from tests.report.studies import AWKWARD, results_of

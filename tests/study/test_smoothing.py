@@ -9,9 +9,8 @@ import pytest
 import harnet
 from harnet import Channel, Dataset, HarnetError, Windowing
 from harnet.data.dataset import Recording
-from harnet.study.measures.smoothing_notices import flattery
 from harnet.timeline.hmm import Smoother, chains, learn_chain
-from harnet.timeline.hmm_tuning import choose_smoother
+from harnet.timeline.hmm_tuning import choose_smoother, flattery
 
 LENGTH = 10
 STUDY = {"window": Windowing(seconds=1), "reduction": "none", "explain": False, "progress": False}

@@ -11,8 +11,8 @@ import numpy as np
 
 from harnet.data.dataset import Notice
 from harnet.deploy.export import c_check
+from harnet.deploy.export.c_check import generated, leading_part
 from harnet.deploy.export.c_source import c_sources
-from harnet.deploy.export.check_data import generated, leading_part
 from harnet.deploy.model import Model
 from harnet.errors import HarnetError, check_choice
 from harnet.files import write_text

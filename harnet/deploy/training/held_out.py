@@ -19,10 +19,9 @@ from harnet.evaluation.seeds import derive_seed
 from harnet.reduction.base import Reduction
 from harnet.reduction.inputs import Cell, FeatureTable, Rows
 from harnet.reduction.reducer import Reducer
-from harnet.study.measures.smoothing_notices import flattery
 from harnet.timeline.decoding import default_lag, vote
 from harnet.timeline.hmm import chains
-from harnet.timeline.hmm_tuning import choose_smoother
+from harnet.timeline.hmm_tuning import choose_smoother, flattery
 
 FOLDS = 5
 #: Of those, the folds that a classifier gets which fits one cell at a time, and takes long over it.

@@ -13,7 +13,7 @@ from itertools import accumulate, combinations_with_replacement
 import torch
 from torch import Tensor
 
-from harnet.ops.backprop.network import Network, Rows
+from harnet.ops.backprop.network import Network, TrainingRows
 from harnet.ops.chunking import slices
 
 #: A matrix product over fewer rows than this spends its time on writing the result.
@@ -53,7 +53,7 @@ def _pairs(size: int, device: torch.device) -> tuple[Tensor, Tensor, Tensor]:
     return first, second, number.flatten()
 
 
-def gauss_newton(network: Network, rows: Rows, weights: Tensor, budget: int) -> Tensor:
+def gauss_newton(network: Network, rows: TrainingRows, weights: Tensor, budget: int) -> Tensor:
     """``[B, P, P]``, the mean over the rows."""
     shapes, cells = network.shapes, len(weights)
     blocks = list(combinations_with_replacement(range(len(shapes)), 2))

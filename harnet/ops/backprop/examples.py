@@ -6,7 +6,7 @@ from typing import Any
 
 import torch
 
-from harnet.ops.backprop.network import Descent, Network, Pass, Rows
+from harnet.ops.backprop.network import Descent, Network, Pass, TrainingRows
 
 TOLERANCE = 1e-4
 
@@ -17,7 +17,9 @@ def _example(
     random, shape = torch.Generator().manual_seed(0), (len(counts), max(counts))
     x = torch.rand(*shape, network.sizes[0], generator=random) * 2 - 1
     emphasis = 0.5 + torch.rand(len(counts), network.sizes[-1], generator=random)
-    rows = Rows(x, torch.randint(network.sizes[-1], shape, generator=random), torch.tensor(counts), emphasis)
+    rows = TrainingRows(
+        x, torch.randint(network.sizes[-1], shape, generator=random), torch.tensor(counts), emphasis
+    )
     weights, velocity = 0.3 * torch.randn(2, len(counts), network.n_weights, generator=random)
     order = torch.zeros_like(rows.y)
     for cell, count in enumerate(counts):

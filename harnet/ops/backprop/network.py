@@ -20,7 +20,7 @@ MEASURE, DIFFERENTIATE, DESCEND = range(3)
 TASK_ROWS = 8192
 
 
-class Rows(NamedTuple):
+class TrainingRows(NamedTuple):
     """Scaled rows ``x [B, N, D]`` and classes ``y [B, N]``; a cell's are the first ``counts [B]`` of them."""
 
     x: Tensor
@@ -32,8 +32,8 @@ class Rows(NamedTuple):
         """``[B, N]``: each row's emphasis, and 0 for padding."""
         return self.emphasis.gather(1, self.y) * before(self.counts, self.y.shape[1])
 
-    def take(self, cells: Tensor | slice) -> Rows:
-        return Rows(*(part[cells] for part in self))
+    def take(self, cells: Tensor | slice) -> TrainingRows:
+        return TrainingRows(*(part[cells] for part in self))
 
 
 class Descent(NamedTuple):
@@ -53,7 +53,7 @@ class Pass(NamedTuple):
     """
 
     network: Network
-    rows: Rows
+    rows: TrainingRows
     weights: Tensor
     differentiate: bool = False
     descent: Descent | None = None

@@ -12,7 +12,7 @@ from torch import Tensor
 
 from harnet.ops.backprop import propagate
 from harnet.ops.backprop.curvature import gauss_newton
-from harnet.ops.backprop.network import Descent, Network, Pass, Rows
+from harnet.ops.backprop.network import Descent, Network, Pass, TrainingRows
 from harnet.ops.chunking import piece_bytes, slices
 from harnet.ops.devices import cholesky
 from harnet.ops.dispatch import Resources, native
@@ -22,10 +22,10 @@ from harnet.ops.native.threads import run_tasks
 class Optimiser:
     """Trains ``weights [B, P]`` on ``rows``. Every tensor attribute has cells on its first axis."""
 
-    def __init__(self, network: Network, rows: Rows, weights: Tensor, resources: Resources) -> None:
+    def __init__(self, network: Network, rows: TrainingRows, weights: Tensor, resources: Resources) -> None:
         self.network, self.rows, self.weights, self.resources = network, rows, weights, resources
 
-    def error_on(self, rows: Rows, weights: Tensor) -> Tensor:
+    def error_on(self, rows: TrainingRows, weights: Tensor) -> Tensor:
         """The mean error ``[B]``."""
         return propagate(Pass(self.network, rows, weights), self.resources)[0] / rows.counts.clamp(min=1)
 
@@ -67,7 +67,7 @@ class GradientDescent(Optimiser):
     def __init__(
         self,
         network: Network,
-        rows: Rows,
+        rows: TrainingRows,
         weights: Tensor,
         resources: Resources,
         descent: tuple[int, float, float],
@@ -115,7 +115,7 @@ class GradientDescent(Optimiser):
 class FullBatch(Optimiser):
     """Holds the error and the gradient over all rows at the present weights."""
 
-    def __init__(self, network: Network, rows: Rows, weights: Tensor, resources: Resources) -> None:
+    def __init__(self, network: Network, rows: TrainingRows, weights: Tensor, resources: Resources) -> None:
         super().__init__(network, rows, weights, resources)
         self.error, self.gradient = self.gradient_at(weights)
 
@@ -125,7 +125,7 @@ class Rprop(FullBatch):
 
     FIRST_STEP, LEAST_STEP, LARGEST_STEP, GROWTH, SHRINKAGE = 0.07, 1e-6, 50.0, 1.2, 0.5
 
-    def __init__(self, network: Network, rows: Rows, weights: Tensor, resources: Resources) -> None:
+    def __init__(self, network: Network, rows: TrainingRows, weights: Tensor, resources: Resources) -> None:
         super().__init__(network, rows, weights, resources)
         self.step, self.sign = torch.full_like(weights, self.FIRST_STEP), torch.zeros_like(weights)
 
@@ -153,7 +153,7 @@ class ScaledConjugateGradient(FullBatch):
     PROBE = 1e-2
     FIRST_DAMPING = 1e-4
 
-    def __init__(self, network: Network, rows: Rows, weights: Tensor, resources: Resources) -> None:
+    def __init__(self, network: Network, rows: TrainingRows, weights: Tensor, resources: Resources) -> None:
         super().__init__(network, rows, weights, resources)
         self.direction, self.damping = -self.gradient, torch.full_like(weights[:, :1], self.FIRST_DAMPING)
 
@@ -188,7 +188,7 @@ class LevenbergMarquardt(Optimiser):
     #: Bytes for each entry of J'J: its blocks, itself, its damped copy and its factor.
     ENTRY_BYTES = 20
 
-    def __init__(self, network: Network, rows: Rows, weights: Tensor, resources: Resources) -> None:
+    def __init__(self, network: Network, rows: TrainingRows, weights: Tensor, resources: Resources) -> None:
         super().__init__(network, rows, weights, resources)
         self.damping = torch.full_like(weights[:, 0], self.FIRST_DAMPING)
 
@@ -202,7 +202,9 @@ class LevenbergMarquardt(Optimiser):
             )
         return error
 
-    def _step(self, rows: Rows, weights: Tensor, damping: Tensor, error: Tensor, gradient: Tensor) -> None:
+    def _step(
+        self, rows: TrainingRows, weights: Tensor, damping: Tensor, error: Tensor, gradient: Tensor
+    ) -> None:
         """Update ``weights``, ``damping`` and ``error`` in place."""
         longest = int(rows.counts.max().clamp(min=1))
         shortened = rows._replace(x=rows.x[:, :longest], y=rows.y[:, :longest])

@@ -5,7 +5,7 @@ from __future__ import annotations
 import torch
 from torch import Tensor
 
-from harnet.ops.backprop.network import Descent, Network, Pass, Rows
+from harnet.ops.backprop.network import Descent, Network, Pass, TrainingRows
 from harnet.ops.chunking import slices
 
 
@@ -25,7 +25,7 @@ def run(task: Pass, budget: int) -> tuple[Tensor, Tensor]:
     return error, gradient if differentiate else weights
 
 
-def _descend(network: Network, rows: Rows, weights: Tensor, descent: Descent) -> Tensor:
+def _descend(network: Network, rows: TrainingRows, weights: Tensor, descent: Descent) -> Tensor:
     order, velocity, batch, rate, momentum = descent
     shuffled = rows._replace(
         x=rows.x.gather(1, order[..., None].expand_as(rows.x)), y=rows.y.gather(1, order)

@@ -22,7 +22,7 @@ from harnet.ops.native.lanes import (
     store,
 )
 from harnet.ops.native.threads import run_slices
-from harnet.ops.smo.gram import Rows, Spans, cell_row
+from harnet.ops.smo.gram import CellRows, Spans, cell_row
 from harnet.ops.smo.machines import REST, Assignment, Solution
 from harnet.ops.smo.steps import Dual, Workspace, list_rows, optimise
 
@@ -45,7 +45,7 @@ def _reset(
 @compiled
 def _solve(
     work: Workspace,
-    rows: Rows,
+    rows: CellRows,
     points: tuple[Floats, Floats, Floats],
     machines: Indices,
     penalties: NDArray[np.float64],
@@ -103,7 +103,9 @@ def _solve_cell(
     diagonal = (
         np.einsum("nd,nd->n", ordered, ordered) ** degree if degree else np.zeros(len(order), np.float32)
     )
-    rows = Rows(interleave(ordered), float(gamma), degree, work.shared, np.append(np.full(len(order), -1), 0))
+    rows = CellRows(
+        interleave(ordered), float(gamma), degree, work.shared, np.append(np.full(len(order), -1), 0)
+    )
     room = len(penalties) * machines[:, -1].sum()
     support, coefficients = np.empty(room, np.int64), np.empty(room, np.float32)
     results = [np.zeros((len(sides), len(penalties)), kind) for kind in (np.int64, np.float32, np.bool_)]

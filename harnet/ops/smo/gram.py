@@ -26,7 +26,7 @@ from harnet.ops.native.lanes import (
 )
 
 
-class Rows(NamedTuple):
+class CellRows(NamedTuple):
     """One cell's training rows, and the kernel values that its machines share.
 
     A machine's rows are two spans of ``blocks``. Between one pair of classes and the next, only a row's
@@ -100,7 +100,7 @@ def _measure(blocks: Floats, row: int, start: int, size: int, out: Floats, at: i
 
 
 @inner
-def _evaluate(rows: Rows, row: int, start: int, size: int, out: Floats, at: int) -> None:
+def _evaluate(rows: CellRows, row: int, start: int, size: int, out: Floats, at: int) -> None:
     no_unrolling()
     if rows.degree == 0:
         _measure(rows.blocks, row, start, size, out, at, 2.0)
@@ -132,7 +132,7 @@ def _copy(source: Floats, start: int, target: Floats, at: int, size: int) -> Non
 
 
 @inner
-def _fill(rows: Rows, cache: Cache, spans: Spans, row: int, in_use: int) -> None:
+def _fill(rows: CellRows, cache: Cache, spans: Spans, row: int, in_use: int) -> None:
     no_unrolling()
     slots = min(len(cache.values) // spans.size, spans.size)
     while True:
@@ -166,7 +166,7 @@ def _fill(rows: Rows, cache: Cache, spans: Spans, row: int, in_use: int) -> None
 
 
 @inlined
-def fetch(rows: Rows, cache: Cache, spans: Spans, row: int, in_use: int) -> int:
+def fetch(rows: CellRows, cache: Cache, spans: Spans, row: int, in_use: int) -> int:
     """The offset in ``cache.values`` of a machine's kernel row. That of the row ``in_use`` stays valid."""
     no_unrolling()
     if cache.slot_of[row] < 0:

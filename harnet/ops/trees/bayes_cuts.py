@@ -20,7 +20,7 @@ FOLDS = 5
 LANES = 16
 
 
-class Workspace(NamedTuple):
+class CutBuffers(NamedTuple):
     """Look-ups and scratch for growing one tree.
 
     Args:
@@ -76,7 +76,7 @@ def count_errors(
     start: int,
     stop: int,
     n_classes: int,
-    work: Workspace,
+    work: CutBuffers,
 ) -> int:
     """The errors of naive Bayes on a node's discretised rows, under stratified cross-validation.
 
@@ -154,7 +154,7 @@ def choose_cut(
     stop: int,
     totals: NDArray[np.int64],
     min_error_cut: float,
-    work: Workspace,
+    work: CutBuffers,
 ) -> tuple[int, int]:
     """The feature whose C4.5 cut leaves naive Bayes the fewest errors, and where its right child starts.
 

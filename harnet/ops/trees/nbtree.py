@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from harnet.ops.native.threads import run_tasks
-from harnet.ops.trees.bayes_cuts import Workspace, add_likelihoods, choose_cut, tally_bins
+from harnet.ops.trees.bayes_cuts import CutBuffers, add_likelihoods, choose_cut, tally_bins
 from harnet.ops.trees.cuts import threshold_at
 from harnet.ops.trees.discretise import MdlTables, discretise, mdl_tables
 from harnet.ops.trees.growth import LEAF, Nodes, reach
@@ -45,7 +45,7 @@ def grow_nbtree(cell: SortedCell, min_split: int, min_error_cut: float) -> tuple
     order = np.vstack([cell.order, shuffled])
     log = np.log(np.maximum(np.arange(2 * size + 2), 1)).astype(np.float32)
     scratch = (np.empty_like(like) for like in (shuffled, shuffled, cell.order))
-    work = Workspace(mdl_tables(sample.nlogn, cell.n_classes), log, *scratch)
+    work = CutBuffers(mdl_tables(sample.nlogn, cell.n_classes), log, *scratch)
 
     queue, tests, priors = [(0, size, order, np.empty_like(order))], [], []
     leaves: list[Leaf] = []

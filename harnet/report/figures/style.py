@@ -29,6 +29,7 @@ CHARACTER = 0.063
 #: Applied over Matplotlib's defaults, and only while a figure is built or saved.
 STYLE: dict[str, Any] = {
     "text.parse_math": False,  # a label such as $x^$ is text
+    "text.hinting": "no_hinting",  # so that one layout fits every resolution
     "font.size": 8,
     "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
     "axes.titlesize": 8,

@@ -68,7 +68,10 @@ class SensorView:
         handles = [axes.plot(*np.concatenate(own).T, linewidth=0.7)[0] for own in lines]
         times = [(at * across + time, time) for at in range(columns) for time in (0, longest / 2)]
         axes.set_xticks([place for place, _ in times], [f"{time:.3g}" for _, time in times])
-        marks = [float(f"{value:.2g}") for value in (low + 0.15 * size, high - 0.15 * size)]
+        marks = [
+            float(f"{value:.{1 if low < 0 < high else 3}g}")
+            for value in (low + 0.15 * size, high - 0.15 * size)
+        ]
         levels = [(mark - row * down, mark) for row in range(len(rows)) for mark in marks]
         axes.set_yticks([place for place, _ in levels], [f"{mark:g}".replace("-", "−") for _, mark in levels])
         axes.set(

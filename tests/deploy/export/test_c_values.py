@@ -9,7 +9,7 @@ import torch
 import harnet
 from harnet.deploy.export import c_check
 from harnet.deploy.export.affine import SKIPPED, Inputs
-from harnet.deploy.export.check_data import generated
+from harnet.deploy.export.c_check import generated
 from tests.deploy.export.c_builds import (
     built,
     c_features,

@@ -1,11 +1,13 @@
 """The kernels' cache where it is missing, damaged or out of date."""
 
 import importlib
+import inspect
 import sys
 import tempfile
 
 import numba
 import pytest
+from numba.core.caching import FunctionCache
 
 from harnet.ops.native import compiler
 
@@ -74,3 +76,14 @@ def test_a_temporary_folder_that_others_can_write_is_not_used(run, tmp_path):
     folder.chmod(0o777)
     answer, said = run()
     assert (answer, "NUMBA_CACHE_DIR" in said, list(folder.iterdir())) == (2, True, [])
+
+
+def test_numbas_private_cache_methods_are_the_ones_that_are_overridden(run):
+    """The cache forgives every error, so a changed Numba would otherwise only recompile on every run."""
+    for name in ("load_overload", "_load_overload", "_index_key", "save_overload"):
+        assert len(inspect.signature(getattr(FunctionCache, name)).parameters) == 3, name
+    run()
+    kernel = importlib.import_module("caller").add
+    kernel(1)
+    del sys.modules["caller"], sys.modules["helper"]
+    assert (sum(kernel.stats.cache_hits.values()), sum(kernel.stats.cache_misses.values())) == (1, 0)
