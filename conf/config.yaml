@@ -16,6 +16,11 @@ defaults:
 seed: 0
 class_weight: null  # balanced makes every class count alike in training
 smooth: null  # auto also scores each cell after smoothing over time, as strongly as its training people suggest
+events: null  # the classes that are events, such as [fall]
+false_alarms_per_hour: null  # for events, the rate that sets the threshold; null takes the best event F1
+event_tolerance: 1.0  # the seconds that a detection may lie from its event
+adapt: false  # adapt each model to each test subject's recordings, without their labels
+max_windows: null  # the most training windows of each subject and class; testing uses all
 robustness: false  # also score each cell with its test people's units turned at random
 explain: true  # find which sensors and families of features the best configuration needs
 learning_curve: false  # also score the best configuration against the number of training people

@@ -3,6 +3,7 @@ defaults:
   - _self_
   - launch
   - data: table
+  - only: everything
 
 model: ???  # a model.safetensors, or the folder that holds it
 smooth: 1  # auto for the hidden Markov model that training chose, or how many windows around each vote on its label
@@ -10,3 +11,5 @@ lag: null  # the seconds of later windows that smooth=auto takes in; null is 5, 
 unknown: false  # true labels as unknown what is unlike training; a number sets the false alarms (true: 0.1)
 non_wear: 60  # label as non-wear each period of this many minutes without movement; false labels none
 non_wear_mg: 13  # the standard deviation, on every axis, under which there is no movement
+false_alarms_per_hour: null  # for a model with events, another operating point than the stored one
+probabilities: false  # also write each class's probability in predictions.csv

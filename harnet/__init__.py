@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from harnet.reduction.datamodule import ProblemsDataModule
     from harnet.reduction.problems import Problems
     from harnet.study.results import Results, load_results
+    from harnet.timeline.counting import count_cycles
 
 __version__ = VERSION
 
@@ -48,6 +49,7 @@ _HOMES = {
     "reduction.datamodule": ("ProblemsDataModule",),
     "reduction.problems": ("Problems",),
     "study.results": ("Results", "load_results"),
+    "timeline.counting": ("count_cycles",),
 }
 
 __all__ = [
@@ -64,6 +66,7 @@ __all__ = [
     "Results",
     "Windowing",
     "compare",
+    "count_cycles",
     "export",
     "figures",
     "from_arrays",

@@ -59,6 +59,15 @@ def check_types(dataset: object, window: object, compute: object) -> None:
             raise HarnetError(f"{name} cannot be a {type(value).__name__}. Give one like harnet.{example}.")
 
 
+def with_defaults(
+    classifier: Any, features: Choice, reduction: Choice, usual: Choice, events: object
+) -> tuple[Any, Choice, Choice]:
+    """The three choices, each at its default if it is ``None``. Events have a recipe of their own."""
+    defaults = ("rda", "event", "none") if events else (usual, "standard", "pca")
+    given = (classifier, features, reduction)
+    return tuple(default if own is None else own for own, default in zip(given, defaults, strict=True))  # type: ignore[return-value]
+
+
 def window_of(window: Windowing | str | None) -> Windowing:
     return make("window", window) if isinstance(window, str) else window or Windowing()
 

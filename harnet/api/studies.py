@@ -19,6 +19,7 @@ from harnet.api.components import (
     name_of,
     plain_value,
     window_of,
+    with_defaults,
 )
 from harnet.compute import Compute
 from harnet.data.dataset import Dataset
@@ -37,11 +38,11 @@ DEFAULT_CLASSIFIERS = ("nb", "gmm1", "knn", "svm", "ann")
 
 def compare(
     dataset: Dataset,
-    classifiers: Sequence[Choice] | Choice = DEFAULT_CLASSIFIERS,
+    classifiers: Sequence[Choice] | Choice = None,
     *,
     window: Windowing | str | None = None,
-    features: Choice = "standard",
-    reduction: Choice = "pca",
+    features: Choice = None,
+    reduction: Choice = None,
     sensors: Choice = "all",
     cv: Choice = "loso",
     seed: int = 0,
@@ -54,12 +55,51 @@ def compare(
     robustness: bool = False,
     explain: bool = True,
     learning_curve: bool = False,
+    events: Sequence[str] | None = None,
+    false_alarms_per_hour: float | None = None,
+    event_tolerance: float = 1.0,
+    adapt: bool = False,
+    max_windows: int | None = None,
 ) -> Results:
-    """Score every classifier on every sensor subset and split.
+    """Score every classifier on every sensor subset and cross-validation split.
 
-    With ``out``, cells are kept in that folder and a second call finishes what is missing;
-    ``write_report`` adds the tables and pages. Without it, nothing stays on disk. Warnings go to stderr,
-    whatever ``progress`` is. The arguments after it are the command line's settings of the same names.
+    A component is a name from ``harnet list``, a ``(name, hyperparameters)`` pair, or an object.
+
+    Args:
+        dataset: From ``load_data``, ``from_frame`` or ``from_arrays``.
+        classifiers: One or several; scikit-learn estimators and ``nn.Module``s will do. A list as a
+            hyperparameter is a grid. By default nb, gmm1, knn, svm and ann, or rda with ``events``.
+        window: How recordings are cut into sliding windows, or ``"segments"``.
+        features: The feature set. By default ``standard``, or ``event`` with ``events``.
+        reduction: The dimensionality reduction. By default ``pca``, or ``none`` with ``events``.
+        sensors: Which sensors to use, and which subsets of them to compare.
+        cv: The cross-validation scheme.
+        seed: Decides random folds and the classifiers' random draws.
+        compute: The device, the threads and the memory budget.
+        out: A folder that keeps the cells, so that a second call finishes what is missing.
+            ``write_report`` adds the tables and pages. Without it, nothing stays on disk.
+        progress: Show a progress bar. Warnings go to stderr in any case.
+        trainer: Arguments of Lightning's Trainer. Callbacks and loggers hear every classifier; the others
+            are for the deep networks.
+        class_weight: ``"balanced"`` makes every class count alike in training.
+        smooth: ``"auto"`` also scores each cell after smoothing with a hidden Markov model.
+        robustness: Also score each cell with its test subjects' sensor units rotated at random.
+        explain: Find the best configuration's permutation importance.
+        learning_curve: Also score the best configuration against the number of training subjects.
+        events: The classes that are events, such as ``["fall"]``.
+        false_alarms_per_hour: The rate that sets the events' threshold. By default it is the best event F1.
+        event_tolerance: The seconds that a detection may lie from its event.
+        adapt: Adapt each model to each test subject's recordings, without their labels.
+        max_windows: The most training windows of each subject and class. Testing uses all.
+
+    Returns:
+        Every cell's scores. ``summary()`` has a row for each configuration.
+
+    Examples:
+        >>> data = harnet.load_data("demo", subjects=3)
+        >>> results = harnet.compare(data, ["nb", ("knn", {"k": [1, 5]})], progress=False)
+        >>> len(results.summary())
+        3
     """
     from harnet.report.tensorboard.live import LiveBoard
     from harnet.study.callbacks import cell_progress
@@ -68,6 +108,9 @@ def compare(
     from harnet.study.runner import run_study
 
     check_types(dataset, window, compute)
+    classifiers, features, reduction = with_defaults(
+        classifiers, features, reduction, DEFAULT_CLASSIFIERS, events
+    )
     study = Study(
         dataset=dataset,
         window=window_of(window),
@@ -84,6 +127,11 @@ def compare(
         robustness=robustness,
         explain=explain,
         learning_curve=learning_curve,
+        events=events,
+        false_alarms_per_hour=false_alarms_per_hour,
+        event_tolerance=event_tolerance,
+        adapt=adapt,
+        max_windows=max_windows,
     )
     plan = Plan(study)
     print_notices(notice_console(), (notice for notice in plan.notices if notice.level == "warning"))

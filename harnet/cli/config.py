@@ -84,6 +84,8 @@ class Request:
             _check_override(override)
         try:
             config = self._compose(overrides)
+            if config.get("events") and not (self.file or config.hydra.runtime.choices.get("experiment")):
+                config = self._compose(["experiment=events", *overrides])
         except (HydraException, OmegaConfBaseException, ValueError, yaml.YAMLError) as error:
             raise self._explain(error, overrides) from error
         fit_experiment(config, parsed, self._sections)
@@ -99,7 +101,7 @@ class Request:
             for key in added:
                 check_choice("setting", re.split("[./]", key)[0], known)
         for name in config.get("only", ()):
-            check_choice("setting", f"only.{name}", ("only.subjects", "only.classes"))
+            check_choice("setting", f"only.{name}", ("only.subjects", "only.classes", "only.rest"))
         if not OmegaConf.is_dict(config.compute):
             raise HarnetError("compute is a group of settings. Give one, as in compute.device=cpu.")
         return config

@@ -113,7 +113,7 @@ def advised(request: Request, dataset: Dataset, config: Mapping[str, Any]) -> li
     groups = {_key(text).split(".")[0] for text in request.overrides}
     settings: dict[str, Any] = {}
     notices: list[Notice] = []
-    if not groups & {"window", "model"} and not _experiment_has_window(request):
+    if not groups & {"window", "model", "events"} and not _experiment_has_window(request):
         settings, notices = advise_window(dataset)
     if request.config_name == "config" and not groups & {"cv", "experiment"}:
         window = config["window"] | {key.partition(".")[2]: value for key, value in settings.items()}

@@ -18,8 +18,9 @@ from harnet.data.dataset import Notice
 from harnet.data.loading import load_dataset
 from harnet.errors import HarnetError, check_choice
 from harnet.files import atomic_path, write_csv, write_text
+from harnet.report.prediction.summary import print_prediction
 from harnet.terminal import notice_console, print_line, print_notices, result_console, text_table, working
-from harnet.text import counted, duration, listing
+from harnet.text import listing
 
 if TYPE_CHECKING:
     from harnet.cli.report_process import Reporter
@@ -28,7 +29,18 @@ if TYPE_CHECKING:
 
 SETTINGS_FILE = "train.yaml"
 #: Those that a copy of the released predict.yaml lacks are left to ``Model.predict``.
-PREDICT_SETTINGS = ("smooth", "unknown", "lag", "non_wear", "non_wear_mg")
+PREDICT_SETTINGS = (
+    "smooth",
+    "unknown",
+    "lag",
+    "non_wear",
+    "non_wear_mg",
+    "false_alarms_per_hour",
+    "probabilities",
+    "count",
+    "adapt",
+)
+TRAIN_SETTINGS = ("calibrate", "events", "false_alarms_per_hour", "event_tolerance", "max_windows")
 #: What a stored model has settled, with the defaults of train.yaml.
 FIXED_GROUPS = {
     "window": "default",
@@ -37,7 +49,13 @@ FIXED_GROUPS = {
     "classifier": "svm",
     "sensors": "all",
 }
-FIXED_SETTINGS = {"seed": 0, "class_weight": None, "calibrate": True, "smooth": None, "test_unknown": False}
+FIXED_SETTINGS = {
+    "seed": 0,
+    "class_weight": None,
+    "calibrate": True,
+    "smooth": None,
+    "test_unknown": False,
+} | {"events": None, "false_alarms_per_hour": None, "event_tolerance": 1.0, "max_windows": None}
 
 
 def train_command(config: dict[str, Any], out: Path) -> None:
@@ -52,6 +70,8 @@ def train_command(config: dict[str, Any], out: Path) -> None:
         raise HarnetError(
             "smooth=auto is chosen on the held-out fits that calibrate=false leaves out. Drop one."
         )
+    if config.get("events") and (config.get("smooth") or config["test_unknown"]):
+        raise HarnetError("smooth= and test_unknown= do not work with events=. Leave them out.")
     if config.get("model") is not None:
         return _adapt(config, out)
     window, sensors = (catalog.build(config[group], group) for group in ("window", "sensors"))
@@ -78,7 +98,7 @@ def train_command(config: dict[str, Any], out: Path) -> None:
             reduction=reduction,
             classifier=candidates[0].classifier,
             seed=config["seed"],
-            calibrate=config.get("calibrate", True),
+            **{key: config[key] for key in TRAIN_SETTINGS if key in config},
             **shared,
         )
     print_notices(notice_console(), model.notices)
@@ -133,8 +153,15 @@ def _facts(model: Model, classifier: str) -> list[tuple[str, str]]:
             ("order in a file without a header", listing(channel.name for channel in model.file_order))
         )
     if held_out := model.origin.get("held_out"):
-        whose = "people" if held_out["people"] else "stretches of time"
+        whose = "subjects" if held_out["people"] else "stretches of time"
         rows.append(("probability", f"calibrated on held-out {whose}, {held_out['accuracy']:.1%} right"))
+        if detector := model.detector:
+            goal = (
+                "the best event F1" if detector.asked is None else f"{detector.asked:g} false alarms an hour"
+            )
+            rows.append(
+                (f"events ({listing(model.events)})", f"threshold for {goal}: {detector.expected()} there")
+            )
         if model.smoothing_tried:
             smoothed = held_out.get("smoothed_accuracy")
             gain = f"{smoothed:.1%} right on those; ask for it in predict" if smoothed else "none did better"
@@ -184,28 +211,21 @@ def predict_command(config: dict[str, Any], out: Path, reporter: Reporter | None
     """Label the data with a saved model and write the predictions to ``out``."""
     model, console = _load(config), result_console()
     data, table = new_data(config)
+    only = config.get("only", {})
+    if only.get("classes") is not None or only.get("rest") is not None:
+        raise HarnetError(
+            "predict takes only.subjects. Choose labels with data.unlabelled or data.default_label."
+        )
     with notices_only():
         predictions = model.predict(
-            data, **{key: config[key] for key in PREDICT_SETTINGS if key in config}, **table
+            data,
+            subjects=only.get("subjects"),
+            **{key: config[key] for key in PREDICT_SETTINGS if key in config},
+            **table,
         )
     print_notices(notice_console(), predictions.notices)
     files = _write(predictions, out, reporter)
-    totals = predictions.totals.rows()
-    rows = [
-        (label, duration(seconds), f"{share:.1%}", f"{bouts:,}") for label, seconds, share, bouts in totals
-    ]
-    simulated = " (simulated data)" * predictions.simulated
-    title = counted(len(predictions.windows), "segment" if model.segments else "window") + simulated
-    console.print(text_table(title, ("label", "time", "share", "bouts"), rows, numbers=3))
-    if predictions.scores is not None:
-        scores = predictions.scores.row(0, named=True)
-        line = (
-            f"On {scores['windows']:,} with a label{simulated}: accuracy {scores['accuracy']:.1%}, macro-F1 "
-            f"{scores['macro_f1']:.1%}"
-        )
-        if "plain_accuracy" in scores:
-            line += f"; before smoothing {scores['plain_accuracy']:.1%} and {scores['plain_macro_f1']:.1%}"
-        print_line(console, line, "bold")
+    print_prediction(predictions, console, "segment" if model.segments else "window")
     print_line(console, f"Saved in {out}: {', '.join(files)}")
 
 

@@ -8,6 +8,7 @@ from typing import Any
 from harnet import catalog
 from harnet.cli.components import compute_of
 from harnet.cli.deploy import new_data, notices_only
+from harnet.report.wording import byte_size
 from harnet.terminal import notice_console, print_line, print_notices, result_console
 from harnet.text import counted
 
@@ -26,6 +27,10 @@ def export_command(config: dict[str, Any], out: Path) -> None:
         done = export(model, out, data, format=config["format"], prefix=config["prefix"], **table)
     print_notices(notice_console(), done.notices)
     print_line(console, f"Saved in {out}: {', '.join(file.name for file in done.files)}")
+    if size := done.footprint:
+        how = "built for a Cortex-M4" if size.measured else "estimated for a Cortex-M4"
+        needs = f"Flash {byte_size(size.flash)}, RAM {byte_size(size.ram)}"
+        print_line(console, f"{needs} ({how}; without the maths library and the stack)")
     if done.agreement is not None:
         windows = counted(done.windows, "generated window" if done.generated else "window")
         print_line(console, f"Agreement with Python: {done.agreement:.2%} of {windows}", "bold")

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from harnet.data.labels import match_labels
 from harnet.data.wall_clock import WallClock
 from harnet.errors import HarnetError, check_choice
 
@@ -82,6 +83,9 @@ class Dataset:
         columns: Each channel's name and the header of the column it came from, in the order of the columns.
             Channels from separate files or rows may share a header. Those that had none are left out.
         corrections: The channels that were read otherwise when models had format 1.
+        source_rate: The rate of the files, if the signals were resampled.
+        subjects_guessed: Whether the subjects were inferred from paths, and so may be other groups.
+        label_names: How the files' labels were renamed or merged. ``None`` stands for no label.
     """
 
     name: str
@@ -95,6 +99,9 @@ class Dataset:
     roles: dict[str, str] = field(default_factory=dict)
     columns: dict[str, str] = field(default_factory=dict)
     corrections: tuple[Correction, ...] = ()
+    source_rate: float | None = None
+    subjects_guessed: bool = False
+    label_names: dict[str, str | None] = field(default_factory=dict)
 
     @property
     def subjects(self) -> tuple[str, ...]:
@@ -112,26 +119,46 @@ class Dataset:
             recordings=tuple(replace(r, signal=r.signal[:, columns]) for r in self.recordings),
         )
 
-    def only(self, subjects: Sequence[str] | None = None, classes: Sequence[str] | None = None) -> Dataset:
-        """Only these subjects' recordings, and only these classes; samples of the others lose their label."""
+    def only(
+        self,
+        subjects: Sequence[str] | None = None,
+        classes: Sequence[str] | None = None,
+        rest: str | None = None,
+    ) -> Dataset:
+        """Keep a part of the data.
+
+        Args:
+            subjects: Keep only their recordings.
+            classes: Keep only these; the samples of the others lose their label.
+            rest: The class, such as ``other``, of all samples that are then without a label.
+
+        Returns:
+            The smaller data set.
+        """
         kept = self
         if subjects is not None:
-            wanted_subjects = _among("subjects", subjects, self.subjects)
+            wanted_subjects = among("subjects", subjects, self.subjects)
             kept = replace(kept, recordings=tuple(r for r in kept.recordings if r.subject in wanted_subjects))
         if classes is not None:
-            names = _among("classes", classes, self.classes)
+            names = among("classes", classes, self.classes)
             # The last entry serves UNLABELLED, which is -1.
             codes = np.array(
                 [names.index(c) if c in names else UNLABELLED for c in (*self.classes, None)], np.int32
             )
             recordings = tuple(replace(r, labels=codes[r.labels]) for r in kept.recordings)
             kept = replace(kept, classes=names, recordings=recordings)
-            if names != self.classes:
+            if names != self.classes and rest is None:
                 message = (
                     f"only.classes keeps {len(names)} of {len(self.classes)} classes; "
                     "the others' windows count as having no label."
                 )
                 kept = replace(kept, notices=(*kept.notices, Notice(message, "info")))
+        if rest is not None:
+            (name,) = match_labels([rest], kept.classes)
+            names = tuple(dict.fromkeys([*kept.classes, name]))
+            codes = np.array([*range(len(kept.classes)), names.index(name)], np.int32)
+            recordings = tuple(replace(r, labels=codes[r.labels]) for r in kept.recordings)
+            kept = replace(kept, classes=names, recordings=recordings)
         return kept
 
 
@@ -149,9 +176,9 @@ class Part:
     done: float = 1.0
 
 
-def _among(setting: str, wanted: object, known: tuple[str, ...]) -> tuple[str, ...]:
+def among(setting: str, wanted: object, known: tuple[str, ...]) -> tuple[str, ...]:
     """The wanted names, in the data's order."""
-    names = [str(name) for name in (wanted if isinstance(wanted, list | tuple) else [wanted])]
+    names = match_labels(wanted if isinstance(wanted, list | tuple) else [wanted], known)
     if not names:
         raise HarnetError(f"only.{setting} is empty. List some, or give null for all.")
     for name in names:

@@ -27,6 +27,8 @@ DENSITY = 4
 
 def adapted(model: Pipeline, data: Dataset) -> tuple[dict[str, Any], list[Notice]]:
     """The fields that change, for data in the model's channels and rate, and any doubts about its signals."""
+    if model.detector:
+        raise HarnetError("A model with events cannot be adapted, since its threshold would no longer hold.")
     trained = np.flatnonzero(model.classifier.class_present[0].cpu().numpy())
     data = _in_model_classes(model, data, trained)
     windows = _examples(model, data)

@@ -13,11 +13,11 @@ from harnet.data.dataset import Channel, Dataset
 from harnet.deploy.adaptation import adapted
 from harnet.deploy.compat.format1_reading import match_as_format1
 from harnet.deploy.inputs.infer_units import match_dataset
-from harnet.deploy.inputs.sources import ModelInput, open_source, whole
+from harnet.deploy.inputs.sources import ModelInput, only_subjects, open_source, whole
 from harnet.deploy.model_file import read_model, save_model
 from harnet.deploy.novelty import false_alarms
 from harnet.deploy.pipeline import Pipeline, warn_of
-from harnet.deploy.prediction.labelling import Labelling
+from harnet.deploy.prediction.labelling import Extras, Labelling
 from harnet.deploy.prediction.predictions import Predictions
 from harnet.deploy.prediction.stream import Stream
 from harnet.forks import guard_torch
@@ -42,6 +42,11 @@ class Model(Pipeline):
         non_wear: bool | float = MINUTES,
         non_wear_mg: float = MILLIGRAVITIES,
         progress: bool = True,
+        false_alarms_per_hour: float | None = None,
+        probabilities: bool = False,
+        subjects: Sequence[str] | None = None,
+        count: bool = False,
+        adapt: bool = False,
         **table: Any,
     ) -> Predictions:
         """Label every window. Each reason to doubt the labels is a notice, and a Python warning too.
@@ -57,13 +62,23 @@ class Model(Pipeline):
             non_wear: Label as ``non-wear`` each period of this many minutes in which the standard deviation
                 of every accelerometer axis stays under ``non_wear_mg``. ``False`` labels none.
             progress: Show a bar on stderr while a long recording is labelled.
+            false_alarms_per_hour: For a model with events, another operating point than the stored one.
+            probabilities: Give ``windows`` a column ``probability_CLASS`` for each class.
+            subjects: Label only these subjects' recordings.
+            count: Give each bout of a periodic activity its ``count`` and ``cadence``.
+            adapt: Adapt to each subject's own windows, without labels. The model itself stays as it is.
             table: Settings of the table reader, such as ``rate``, for a path or a data frame. Samples take
                 ``channels`` and ``physical_units``.
+
+        Returns:
+            The windows, bouts, events and totals, and scores if the data has labels.
         """
         wear = NonWear(self.channels, self.profile, non_wear, non_wear_mg)
-        settings = self.decoder(smooth, lag), wear, false_alarms(unknown)
+        asked = Extras(false_alarms(unknown), probabilities, count, adapt)
+        model, decoder = self.at_rate(false_alarms_per_hour), self.decoder(smooth, lag)
         with progress_bar("Labelling", shown=progress) as update:
-            predictions, doubts = Labelling(self, self._open(data, table), *settings).run(update)
+            source = only_subjects(self._open(data, table), subjects)
+            predictions, doubts = Labelling(model, source, decoder, wear, asked).run(update)
         warn_of(doubts)
         return predictions
 
@@ -76,10 +91,28 @@ class Model(Pipeline):
         *,
         lag: float | None = None,
         physical_units: Mapping[str, Any] | None = None,
+        false_alarms_per_hour: float | None = None,
     ) -> Stream:
-        """A predictor for samples as they arrive. Their ``channels`` and ``rate`` default to the model's."""
+        """Make a predictor for samples as they arrive. It gives the labels and events that ``predict`` would.
+
+        Args:
+            smooth: As for ``predict``, and so are ``unknown``, ``lag`` and ``false_alarms_per_hour``.
+            channels: Those of the samples, in order; by default the model's.
+            rate: Of the samples, in Hz; by default the model's.
+            physical_units: By modality, such as ``{"acc": "g"}``.
+
+        Returns:
+            The stream, with ``push`` and ``close``.
+        """
         incoming = self.rate if rate is None else rate
-        return Stream(self, self.decoder(smooth, lag), unknown, channels, incoming, physical_units)
+        return Stream(
+            self.at_rate(false_alarms_per_hour),
+            self.decoder(smooth, lag),
+            unknown,
+            channels,
+            incoming,
+            physical_units,
+        )
 
     def adapt(self, data: Any, **table: Any) -> Self:
         """A copy that is tuned to the wearer of a short labelled recording, read as ``predict`` reads it.

@@ -37,9 +37,10 @@ from harnet.evaluation.calibration import Calibration, VoteCalibration
 from harnet.features.base import FeatureSet
 from harnet.files import atomic_path
 from harnet.reduction.base import Transform
+from harnet.timeline.events import Detector
 from harnet.timeline.hmm import Smoother
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 FILE_NAME = "model.safetensors"
 KEY, COMPONENT = "harnet", "_component_"
 PLAIN_FIELDS = (
@@ -54,6 +55,7 @@ PLAIN_FIELDS = (
     "segments",
     "smoothing_tried",
     "early_reading",
+    "label_names",
 )
 #: Dataclasses of arrays and plain values, each of which a model may lack.
 ARRAY_PARTS = {
@@ -63,6 +65,7 @@ ARRAY_PARTS = {
     "smoothed_calibration": Calibration,
     "vote_calibration": VoteCalibration,
     "personal": Personal,
+    "detector": Detector,
 }
 PACKAGES = {"features": FeatureSet, "classifier": Classifier}
 #: These hold a user's own object.

@@ -6,10 +6,11 @@ import sys
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
+import polars as pl
 import torch
 from torch import Tensor
 
@@ -17,6 +18,7 @@ from harnet.classifiers.base import REJECTED, Classifier
 from harnet.classifiers.foreign import own_name
 from harnet.compute import Compute
 from harnet.data.dataset import Channel, Dataset, Notice
+from harnet.data.event_windows import EventWindowing
 from harnet.data.quality.diagnosis import SignalChecker
 from harnet.data.quality.profile import Profile
 from harnet.data.windows import MIN_SAMPLES, SEGMENTS, Windowing, Windows
@@ -28,6 +30,7 @@ from harnet.features.base import FeatureSet
 from harnet.ops.devices import widest_float
 from harnet.reduction.base import Transform
 from harnet.timeline.decoding import AUTO, Calibrations, Decoder
+from harnet.timeline.events import Detector
 from harnet.timeline.hmm import Smoother
 
 UNKNOWN = "unknown"
@@ -60,6 +63,8 @@ class Pipeline:
         smoothing_tried: Whether training chose a ``smoother``, or chose to have none.
         personal: What ``adapt`` has learnt of one wearer.
         early_reading: Whether it was first stored in format 1, when some files were read differently.
+        detector: The event classes and their threshold, if it was trained with ``events``.
+        label_names: How the training files' labels were renamed, which holds for new files too.
     """
 
     channels: tuple[Channel, ...]
@@ -90,6 +95,8 @@ class Pipeline:
     smoothing_tried: bool = False
     personal: Personal | None = None
     early_reading: bool = False
+    detector: Detector | None = None
+    label_names: dict[str, str | None] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"Model({self.description})"
@@ -108,6 +115,29 @@ class Pipeline:
         """The classes, followed by the name for what is none of them."""
         return (*self.classes, self.free_name(UNKNOWN))
 
+    @property
+    def events(self) -> tuple[str, ...]:
+        """The classes that are events."""
+        return tuple(self.classes[at] for at in self.detector.classes) if self.detector else ()
+
+    @property
+    def agreement(self) -> pl.DataFrame | None:
+        """For each class, the bias and the limits of agreement of a held-out subject's minutes in
+        training.
+        """
+        rows = None if self.personal else self.origin.get("held_out", {}).get("agreement")
+        return pl.DataFrame(rows) if rows else None
+
+    def at_rate(self, false_alarms_per_hour: float | None) -> Self:
+        """A copy whose event threshold is for so many false alarms an hour; for ``None``, the
+        model itself.
+        """
+        if false_alarms_per_hour is None:
+            return self
+        if not self.detector:
+            raise HarnetError("false_alarms_per_hour is for a model that was trained with events=[...].")
+        return replace(self, detector=self.detector.at(false_alarms_per_hour))
+
     def free_name(self, name: str) -> str:
         """The name, in brackets if a class has it."""
         while name in self.classes:
@@ -117,7 +147,7 @@ class Pipeline:
     @property
     def warnings(self) -> list[Notice]:
         """What goes with every prediction."""
-        return [Notice(SIMULATED)] * self.simulated
+        return [Notice(SIMULATED)] * self.simulated + (self.detector.notices() if self.detector else [])
 
     @property
     def file_order(self) -> tuple[Channel, ...]:
@@ -153,6 +183,10 @@ class Pipeline:
         decoder = Decoder(
             self.step / self.rate, smooth, lag, self.smoother, None if self.personal else calibrations
         )
+        if self.detector and (smooth == AUTO or decoder.smooths):
+            raise HarnetError(
+                "Smoothing would remove short events, and this model has events. Leave smooth out."
+            )
         if self.segments and (smooth == AUTO or decoder.smooths):
             raise HarnetError("A model of window=segments labels each segment on its own. Leave smooth out.")
         if smooth == AUTO and not self.smoothing_tried:
@@ -176,6 +210,8 @@ class Pipeline:
             raise self.too_short(longest / self.rate)
         rule = SEGMENTS if self.segments else "last" if self.trailing else "majority"
         windowing = Windowing(self.length / self.rate, step=None if self.segments else self.step, labels=rule)
+        if self.detector:
+            windowing = EventWindowing(windowing.seconds, step=self.step, events=self.events)
         return windowing.cut(dataset, keep_unlabelled=True)
 
     def classify(self, windows: Windows, allowed: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
@@ -207,6 +243,8 @@ class Pipeline:
                 shares[rows, unknown] = np.where(novel, rank, shares[rows, unknown])
                 declined |= novel
             label[rows] = np.where(declined, unknown, decided)
+            if self.detector:
+                label[rows] = self.detector.decide(label[rows], shares[rows, :unknown])
         return label, shares
 
     def _decide(self, x: Tensor) -> tuple[np.ndarray, np.ndarray]:

@@ -32,6 +32,11 @@ class Scores:
     confusion: np.ndarray
 
 
+def macro_f1(hits: Any, involved: Any) -> Any:
+    """From each class's right answers, and its true plus predicted count. Absent classes play no part."""
+    return (2 * hits / (involved + (involved == 0))).sum(-1) / (involved > 0).sum(-1)
+
+
 def ratios(confusion: Any) -> dict[str, Any]:
     """The fields of ``Scores`` that are ratios, from floating-point counts in an array or a tensor."""
     hits, support = confusion.diagonal(0, -2, -1), confusion.sum(-1)
@@ -39,7 +44,7 @@ def ratios(confusion: Any) -> dict[str, Any]:
     involved = support + predicted
     return {
         "accuracy": hits.sum(-1) / support.sum(-1),
-        "macro_f1": (2 * hits / (involved + (involved == 0))).sum(-1) / (involved > 0).sum(-1),
+        "macro_f1": macro_f1(hits, involved),
         "balanced_accuracy": (hits / (support + (support == 0))).sum(-1) / (support > 0).sum(-1),
         "precision": hits / predicted,
         "recall": hits / support,

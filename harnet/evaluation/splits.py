@@ -258,6 +258,19 @@ class LeaveDatasetOut(LeaveGroupsOut):
         return ((rows, str(names[source[rows[0]]])) for rows in groups)
 
 
+def capped_rows(subject: np.ndarray, label: np.ndarray, most: int | None) -> np.ndarray:
+    """The rows that ``max_windows`` keeps: of each subject and class at most so many, evenly spread."""
+    if most is None:
+        return np.arange(len(label))
+    check_number("max_windows", most, at_least=1, whole=True)
+    groups = _rows_by(subject * (label.max() + 1) + label)
+    return np.sort(
+        np.concatenate(
+            [rows[np.linspace(0, len(rows) - 1, min(most, len(rows))).astype(int)] for rows in groups]
+        )
+    )
+
+
 def overlapping(windows: Windows, rows: np.ndarray) -> np.ndarray:
     """The windows that share a sample with any of ``rows``, those included."""
     if not len(rows) or windows.lengths is not None:  # segments share none

@@ -14,6 +14,7 @@ from harnet.features.rich import RichFeatures, signal_layout, signals_of
 from harnet.features.sensors import AXES, find_triads, triad_signals
 from harnet.ops.signals.spectra import cross_covariance, variance_spectrum
 from harnet.ops.signals.statistics import (
+    Centred,
     centre,
     magnitude,
     moving_mean,
@@ -26,8 +27,13 @@ from harnet.ops.sorting import sort_samples
 
 QUARTERS, LAGS = 4, 8
 STEP_PERCENTILES, SHAPE_PERCENTILES = (25, 50, 90, 100), (10, 25, 50, 75, 90)
+COURSE_NAMES = [
+    f"{name}{part}" for name in ("quarter_mean", "quarter_power") for part in range(1, QUARTERS + 1)
+]
+#: Added to a quarter's power, relative to the window's, before its logarithm.
+QUIET = 0.02
 SIGNAL_NAMES = (
-    *(f"{name}{part}" for name in ("quarter_mean", "quarter_power") for part in range(1, QUARTERS + 1)),
+    *COURSE_NAMES,
     *(f"autocorrelation{number}" for number in range(1, LAGS + 1)),
     *("repeat_height", "repeat_depth", "repeat_lag"),
     *("spectral_entropy", "spectral_centroid", "peak_share", "peak_bin"),
@@ -42,11 +48,19 @@ SENSOR_NAMES = (
 )
 
 
+def part_spans(length: int, parts: int) -> list[tuple[int, int]]:
+    """The start and end of nearly equal stretches, which overlap if the length is uneven."""
+    return [(part * length // parts, -(-(part + 1) * length // parts)) for part in range(parts)]
+
+
 def _part_means(x: Tensor, parts: int) -> Tensor:
-    """``[..., part]``: the means of nearly equal stretches, which overlap if the length is uneven."""
-    length = x.shape[-1]
-    spans = ((part * length // parts, -(-(part + 1) * length // parts)) for part in range(parts))
-    return torch.stack([x[..., start:end].mean(-1) for start, end in spans], -1)
+    return torch.stack([x[..., start:end].mean(-1) for start, end in part_spans(x.shape[-1], parts)], -1)
+
+
+def course(signal: Centred) -> Tensor:
+    """``COURSE_NAMES``: each quarter's mean and log power, relative to the window's."""
+    power = (_part_means(signal.scaled().square(), QUARTERS) + QUIET).log()
+    return torch.cat([_part_means(signal.deviations, QUARTERS), power], -1)
 
 
 def _regularity(scaled: Tensor) -> Tensor:
@@ -128,8 +142,7 @@ class ExtendedFeatures(RichFeatures):
         ordered_steps, ordered = (sort_samples(values, self.compute) for values in (steps, scaled))
         eighths = _part_means(steps, 8)
         each = [
-            _part_means(centred.deviations, QUARTERS),
-            (_part_means(scaled.square(), QUARTERS) + 0.02).log(),
+            course(centred),
             _regularity(scaled),
             _asymmetry(scaled),
             (quantiles(ordered_steps, [percent / 100 for percent in STEP_PERCENTILES]) + floor).log(),

@@ -16,14 +16,20 @@ from harnet.report.scores.analysis import (
     grouped,
     smallest_within,
 )
-from harnet.report.scores.comparisons import RANDOM_SCHEMES, Comparison, shared_measure
+from harnet.report.scores.comparisons import MEASURES, RANDOM_SCHEMES, Comparison, shared_measure
+from harnet.report.scores.events import EventScores, between, number
 from harnet.report.statistics import t_interval
 from harnet.report.wording import percent, points, signed_span, span
 from harnet.study.results import UNEQUAL, Results
-from harnet.text import counted, listing
+from harnet.study.store import ADAPTED
+from harnet.text import counted, duration, listing
+from harnet.timeline.notices import MUCH_UNLABELLED
 
 MARGIN = 0.01
 NOT_MEASURED = "Not measured"
+#: A smaller difference between two scores does not show in percent with one decimal.
+VISIBLE = 5e-4
+NESTED = " Each is labelled by the configuration that did best on the others."
 NUMBER = re.compile(r"\b\d+(?:[.,]\d+)*(?:e[+-]?\d+)?")
 
 
@@ -67,23 +73,39 @@ def families(comparisons: list[Comparison]) -> list[list[Comparison]]:
 
 def answer(family: list[Comparison], margin: float = MARGIN) -> Answer:
     lead = family[0]
-    findings = [_best(lead), _smallest(lead, margin), _new_person(lead), _gap(family)]
+    findings = [_best(lead), _smallest(lead, margin), _new_subject(lead), _gap(family)]
+    if lead.manifest.events:
+        findings = [_events(lead), *findings[:2]]
+    elif whole := _timeline(lead):
+        findings = [whole, *(one for one in findings if one.question != whole.question)]
     treated = (_smoothed(lead), _turned(lead))
     return Answer(lead, [*findings, *filter(None, treated)], caveats(lead))
 
 
 def scored(share: float, measure: str) -> str:
     """A bare percentage is an accuracy."""
-    return f"{percent(share)}%" + " macro F1" * (measure != "accuracy")
+    return f"{percent(share)}%" + f" {MEASURES[measure]}" * (measure != "accuracy")
 
 
 def _best(comparison: Comparison) -> Finding:
     best, baseline, estimate = comparison.best, comparison.baseline, comparison.estimate(comparison.best)
     brief = f"{scored(best.score, comparison.measure)} on {best.subset}"
     brief += "" if np.isnan(estimate.low) else f" (95% interval {span(estimate)})"
-    brief += "." if comparison.measure == "accuracy" else f", and {percent(best.accuracy)}% accuracy."
-    brief += f" Majority-class baseline: {scored(getattr(baseline, comparison.measure), comparison.measure)}"
-    brief += "." if comparison.measure == "accuracy" else f", {percent(baseline.accuracy)}% accuracy."
+    if comparison.measure == "event_f1":
+        brief += "."
+    else:
+        other = comparison.measure != "accuracy"
+        brief += (
+            f", and {percent(best.accuracy)}% accuracy" * other + " on windows" * _differs(comparison) + "."
+        )
+        brief += (
+            f" Majority-class baseline: {scored(getattr(baseline, comparison.measure), comparison.measure)}"
+        )
+        brief += f", {percent(baseline.accuracy)}% accuracy" * other + "."
+    if lengths := comparison.manifest.length_baseline:
+        brief += (
+            f" The segments' lengths alone give {scored(lengths[comparison.measure], comparison.measure)}."
+        )
     tests = contrasts(comparison, "model")
     level = [test.rival.model for test in tests if not test.significant]
     detail = ""
@@ -97,9 +119,9 @@ def _best(comparison: Comparison) -> Finding:
         detail += f" As the best of {len(comparison.ranked):,}, this figure is optimistic"
         nested = comparison.nested
         detail += "." if nested is None else f"; the nested estimate is {percent(nested.mean())}%."
-    if comparison.measure != "accuracy":
+    if comparison.measure == "macro_f1":
         detail += (
-            f" Macro F1 leads because {baseline.activity} has at least {UNEQUAL} times the windows of the "
+            f" Macro-F1 leads because {baseline.activity} has at least {UNEQUAL} times the windows of the "
             "rarest activity, which accuracy would hide."
         )
     return Finding("Best classifier", best.model, brief, detail.strip())
@@ -127,14 +149,72 @@ def _smallest(comparison: Comparison, margin: float) -> Finding:
     return Finding(question, small.subset, brief, detail)
 
 
-def _new_person(comparison: Comparison) -> Finding:
-    question = "On a new person"
+def _who_is_new(comparison: Comparison) -> str:
+    if comparison.manifest.subjects_guessed:
+        return "On held-out groups"
+    own = comparison.manifest.protocol
+    return "On a new subject" + (", adapted" if own == ADAPTED else ", using their data" * bool(own))
+
+
+def _differs(comparison: Comparison) -> bool:
+    """Whether the timeline's score is not the windows', or much time has no label."""
+    if (seconds := comparison.timeline_seconds(comparison.best)) is None:
+        return False
+    gap = comparison.pooled(seconds)[comparison.measure].mean - comparison.best.score
+    return abs(gap) >= VISIBLE or (comparison.manifest.labelled_share or 1) < 1 - MUCH_UNLABELLED
+
+
+def _timeline(comparison: Comparison) -> Finding | None:
+    if not _differs(comparison):
+        return None
+    seconds, nested = comparison.timeline_seconds(comparison.best), comparison.nested_seconds
+    assert seconds is not None
+    chosen = len(comparison.ranked) > 1
+    pooled = comparison.pooled(seconds if nested is None else nested)
+    lead, other = (comparison.measure, *(m for m in pooled if m != comparison.measure))
+    interval = "" if np.isnan(pooled[lead].low) else f"95% interval {span(pooled[lead])}; "
+    brief = (
+        f"Over every labelled sample of whole recordings, as predict labels them "
+        f"({interval}{MEASURES[other]} "
+        f"{percent(pooled[other].mean)}%). {comparison.manifest.labelled_share or 1:.0%} of the time had a "
+        "label, and the rest is not scored."
+    )
+    detail = (
+        f"Pooled over {counted(len(seconds), comparison.sample_noun)}. Window scores are means over splits, "
+        f"and "
+        "leave out the windows that were dropped, such as those at a change of activity."
+    )
+    if chosen:
+        detail += " It is optimistic, since the same splits chose the winner." if nested is None else NESTED
+    question = _who_is_new(comparison) if comparison.new_people else "On whole recordings"
+    return Finding(question, scored(pooled[lead].mean, lead), brief, detail)
+
+
+def _events(comparison: Comparison) -> Finding:
+    found, names = EventScores.of(comparison, comparison.best), listing(comparison.manifest.events)
+    brief = (
+        f"{found.caught:,.0f} of {found.events:,.0f} (95% interval {span(found.recall)}), with "
+        f"{number(found.rate.mean)} false alarms an hour ({between(found.rate)}) in "
+        f"{duration(3600 * found.hours)}. "
+        f"Precision {percent(found.precision.mean)}%; reported {number(found.delay.mean)} s after the start."
+    )
+    asked = comparison.manifest.study.get("false_alarms_per_hour")
+    detail = (
+        f"Each split's threshold was set for "
+        f"{'the best event F1' if asked is None else f'{asked:g} false alarms an hour'} "
+        "on inner folds of its training recordings. Time without a label is not scored. If the events were "
+        "acted, or the other time is unlike daily life, expect worse."
+    )
+    who = _who_is_new(comparison) if comparison.new_people else "On held-out recordings"
+    return Finding(who, f"{percent(found.recall.mean)}% of {names} caught", brief, detail)
+
+
+def _new_subject(comparison: Comparison) -> Finding:
+    question = _who_is_new(comparison)
     if not comparison.new_people:
         remedy = "Run cv=loso." if len(comparison.manifest.subjects) > 1 else "It takes two or more subjects."
         return Finding(question, NOT_MEASURED, f"Here one person can be in both training and test. {remedy}")
     noun, nested, chosen = comparison.sample_noun, comparison.nested, len(comparison.ranked) > 1
-    if comparison.manifest.protocol:
-        question += ", using their data"
     if nested is None:
         brief = f"From one {noun} only" + (", and optimistic: it also chose the winner." if chosen else ".")
         return Finding(question, scored(comparison.best.score, comparison.measure), brief)
@@ -187,6 +267,9 @@ def _smoothed(comparison: Comparison) -> Finding | None:
     if found is None:
         return None
     value, brief = found
+    if (seconds := comparison.timeline_seconds(comparison.best, "smoothed_timeline")) is not None:
+        whole = comparison.pooled(seconds)[comparison.measure].mean
+        brief += f" Over every labelled sample, with predict's lag: {percent(whole)}%."
     flattery = [n["message"] for n in comparison.manifest.notices if "smooth" in n["message"].lower()]
     brief += " Smoothing flatters on this data." * bool(flattery)
     return Finding("Smoothed over time", value, brief, " ".join([*flattery, "All other figures are plain."]))
@@ -222,6 +305,13 @@ def caveats(comparison: Comparison) -> list[str]:
         found.append(
             f"These scores use the test person's own data ({comparison.manifest.protocol}). "
             "They cannot be compared with plain results."
+        )
+    if comparison.manifest.subjects_guessed and comparison.new_people:
+        found.append(
+            "The held-out groups were inferred from the files' paths, and may be trials or devices. If they "
+            "are "
+            "subjects, confirm that: give the pattern with data.pattern=, or check the manifest.csv that "
+            "harnet inspect writes and study that."
         )
     if best.failed or best.missing:
         found.append(

@@ -24,7 +24,15 @@ from harnet.text import for_shell, quoted
 
 BARE = re.compile(r"(?!(?:null|true|false|inf|nan)$)[a-z_/][\w./-]*", re.ASCII | re.IGNORECASE)
 #: The top-level settings that decide what is trained.
-TOP_LEVEL = ("seed", "class_weight", "smooth")
+TOP_LEVEL = (
+    "seed",
+    "class_weight",
+    "smooth",
+    "events",
+    "false_alarms_per_hour",
+    "event_tolerance",
+    "max_windows",
+)
 Settings = Mapping[str, Any]
 
 
@@ -34,6 +42,7 @@ class CommandLine:
 
     config: dict[str, Any]
     config_dir: str | None
+    words: list[str]
 
     @classmethod
     def of(cls, run: Run) -> CommandLine | None:
@@ -46,11 +55,17 @@ class CommandLine:
         groups = ("choices", "data", "only", "window", "features", "reduction", "sensors", "classifier")
         if not isinstance(config, dict) or not all(isinstance(config.get(group), dict) for group in groups):
             return None
-        return cls(config, next((b for a, b in pairwise(words) if a in ("--config-dir", "-cd")), None))
+        return cls(config, next((b for a, b in pairwise(words) if a in ("--config-dir", "-cd")), None), words)
 
     def study(self, *words: str) -> str:
         """A study of the same data, windows and sensors."""
         return self._line([], [*words, *self._groups("data", "only", "window"), *self._sensors(None)])
+
+    def again(self, *added: str) -> str:
+        """The run's own command with more settings, for a new folder."""
+        return " ".join(
+            map(for_shell, [*(word for word in self.words if not word.startswith("out=")), *added])
+        )
 
     def can_save(self, one: Configuration) -> bool:
         """Whether all its parts are harnet's own, which a model file needs."""
@@ -186,7 +201,11 @@ def train_in_python(one: Configuration) -> str:
     chosen = {key: study.get("sensors", {}).get(key) for key in ("units", "modalities", "channels")}
     if sensors := _differences(_narrowed(chosen, one), {}):
         arguments.append(f"sensors={('all', sensors)!r}")
-    arguments += [f"{key}={study[key]!r}" for key in ("seed", "class_weight") if study.get(key)]
+    arguments += [
+        f"{key}={study[key]!r}"
+        for key in TOP_LEVEL
+        if key != "smooth" and study.get(key, ...) not in (..., _train_config()[key])
+    ]
     if changed := _differences(trainer, _built_in("trainer", "default")):
         arguments.append("trainer=" + ("trainer" if changed.get("callbacks") else repr(changed)))
     return f"model = harnet.train({', '.join(arguments)})"

@@ -9,6 +9,7 @@ from typing import Any
 from harnet.report.scores.analysis import change
 from harnet.report.scores.comparisons import Comparison
 from harnet.report.scores.configuration import Configuration
+from harnet.report.scores.events import EventScores, between, number
 from harnet.report.scores.grouping import UNNAMED
 from harnet.report.wording import percent, span
 from harnet.study.variants import as_typed
@@ -17,6 +18,7 @@ from harnet.text import counted, listing
 FEATURES = {
     "standard": "extremes, moments, five spectral peaks and autocovariances of each channel",
     "rich": "percentiles, band powers and correlations of the channels and their magnitudes",
+    "event": "those of 'rich', and the mean and power in each quarter of the window",
     "invariant": "quantities that do not change when a unit is rotated",
     "accelerometer": "statistics, spectra, correlations and tilt of each triaxial sensor",
     "gyro_pair": "moments, spectral peaks and correlations of two channels",
@@ -39,6 +41,7 @@ CHANGES_OF_LABEL = {
     "last": "Each window took the label of its last sample.",
     "restart": "Windows restarted at each change of activity.",
 }
+EVENT_LABELS = "A window was labelled by its centre, and dropped from training if it held an event elsewhere."
 TREATMENTS = {
     "smoothed": "Smoothed over time by a hidden Markov model that was tuned on the training people",
     "turned": "With each test person's units turned at random",
@@ -68,10 +71,14 @@ def _data(comparison: Comparison) -> str:
         for key in ("unit", "modality")
     )
     sensors = " at ".join(filter(None, map(listing, (kinds, units))))
+    rate = f"recorded at {manifest.rate:.4g} Hz"
+    if manifest.source_rate or manifest.study.get("data", {}).get("resample"):
+        rate = f"recorded at {manifest.source_rate:.4g} Hz and " if manifest.source_rate else ""
+        rate += f"resampled to {manifest.rate:.4g} Hz"
     people = f" by {counted(len(manifest.subjects), 'subject')}" if manifest.subjects else ""
     return (
         f"We used the {'simulated ' * manifest.simulated}data set {comparison.dataset}: "
-        f"{counted(len(manifest.classes), 'activity')}{people}, recorded at {manifest.rate:.4g} Hz on "
+        f"{counted(len(manifest.classes), 'activity')}{people}, {rate} on "
         f"{counted(len(manifest.channels), 'channel')}{f' ({sensors})' if sensors else ''}."
     )
 
@@ -83,7 +90,14 @@ def _windows(comparison: Comparison) -> str:
         return f"Each labelled run was one example, {manifest.windows:,} in all."
     overlap = f"with {manifest.window_overlap:.0%} overlap" if manifest.window_overlap else "without overlap"
     cut = f"It was cut into {manifest.windows:,} windows of {manifest.window_seconds:.4g} s {overlap}."
-    return f"{cut} {CHANGES_OF_LABEL.get(labels, '')}".strip()
+    rule = EVENT_LABELS if manifest.events else CHANGES_OF_LABEL.get(labels, "")
+    notices = (
+        re.fullmatch(r"Dropped windows without a label: (.*)\.", n["message"]) for n in manifest.notices
+    )
+    dropped = [f"{found[1]} windows without a label were dropped." for found in notices if found]
+    most = manifest.study.get("max_windows")
+    capped = [f"Training took at most {most:,} windows of each subject and class."] if most else []
+    return " ".join(filter(None, [cut, rule, *dropped, *capped]))
 
 
 def _features(comparison: Comparison) -> str:
@@ -170,6 +184,23 @@ def _result(comparison: Comparison) -> str:
         f"{who} reached a mean {measure} of {percent(best.score)}%{interval}, against "
         f"{percent(getattr(comparison.baseline, comparison.measure))}% for the majority class."
     )
+    if comparison.manifest.events:
+        events = EventScores.of(comparison, best)
+        text = (
+            f"{who} caught {percent(events.recall.mean)}% of {events.events:,.0f} events (95% interval "
+            f"{span(events.recall)}) at {number(events.rate.mean)} false alarms per hour "
+            f"({between(events.rate)}), "
+            f"within {comparison.manifest.study['event_tolerance']:g} s. Thresholds were set on inner folds."
+        )
+    elif (seconds := comparison.timeline_seconds(best)) is not None:
+        accuracy, f1 = (percent(own.mean) for own in comparison.pooled(seconds).values())
+        text += (
+            f" On whole held-out recordings, over the {comparison.manifest.labelled_share or 1:.0%} of "
+            f"samples that "
+            f"had a label, accuracy was {accuracy}% and pooled macro-F1 {f1}%."
+        )
+    if lengths := comparison.manifest.length_baseline:
+        text += f" The segments' lengths alone gave {percent(lengths[comparison.measure])}%."
     if len(comparison.ranked) > 1 and comparison.nested is not None:
         nested = percent(comparison.nested.mean())
         text += f" Choosing the best without each test {comparison.sample_noun} gave {nested}%."

@@ -13,6 +13,8 @@ from harnet.report.methods import pipeline
 from harnet.report.scores.analysis import smallest_within
 from harnet.report.scores.comparisons import Comparison, as_words
 from harnet.report.scores.configuration import Configuration
+from harnet.study.store import ADAPTED
+from harnet.timeline.notices import MUCH_UNLABELLED
 
 #: The experiments that suit any data, the most accurate first.
 RECIPES = ("best", "new_people")
@@ -37,7 +39,9 @@ def train_steps(comparison: Comparison, margin: float) -> list[Step]:
 
 def _train(comparison: Comparison, one: Configuration, lead: str) -> Step:
     line, caveat = CommandLine.of(one.run), ""
-    if comparison.manifest.protocol:
+    if comparison.manifest.protocol == ADAPTED:
+        caveat = " Give predict adapt=true."
+    elif comparison.manifest.protocol:
         caveat = " A model does not use its wearer's data as this study did, so expect less."
     if line and not line.can_save(one):
         reason = f"{one.model} has a part that is not harnet's own, which a model file cannot hold."
@@ -51,10 +55,25 @@ def _train(comparison: Comparison, one: Configuration, lead: str) -> Step:
     return Step(text, line.train(one) if line else train_in_python(one))
 
 
+def null_class_steps(comparison: Comparison) -> list[Step]:
+    """Where much time has no label, the study that learns it as a class."""
+    share, line = 1 - (comparison.manifest.labelled_share or 1), CommandLine.of(comparison.best.run)
+    if share < MUCH_UNLABELLED:
+        return []
+    text = (
+        f"{share:.0%} of the time has no label, and the model will give it one of its classes. If it is none "
+        f"of "
+        "them, learn it as the null class 'other':"
+    )
+    return [Step(text, line.again("only.rest=other") if line else 'dataset = dataset.only(rest="other")')]
+
+
 def untried(comparison: Comparison, every: list[Comparison]) -> list[Step]:
     """What might do better, or tell more, and is in none of ``every`` comparison of this data."""
     line, runs = CommandLine.of(comparison.best.run), [run for one in every for run in one.runs]
-    steps = _recipe_steps(comparison, every, line)
+    if comparison.manifest.events:
+        return null_class_steps(comparison)
+    steps = [*null_class_steps(comparison), *_recipe_steps(comparison, every, line)]
     people = comparison.new_people and len(comparison.manifest.subjects) > 2
     if people and not any(run.people_curve for run in runs):
         option = "learning_curve=true" if line else "learning_curve=True"

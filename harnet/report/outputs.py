@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import shutil
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 
+from harnet.files import atomic_path
 from harnet.report.figures.chart import Chart, Rendered
 from harnet.report.pages.study import FORMATS, StudyPage
 from harnet.report.tensorboard.finished import confusion_charts, write_tensorboard
@@ -47,6 +50,7 @@ def write_outputs(
     """
     results.write_tables(folder)
     page = StudyPage(results, margin)
+    _copy_recommended(page, folder)
     images = confusion_charts(page.comparisons) if board else {}
     for done in drawn():
         adopt(_orders(page, images.values()), done)
@@ -64,3 +68,12 @@ def draw_stored(root: Path, margin: float, claims: Path) -> dict[int, Rendered]:
 
 def _orders(page: StudyPage, images: Iterable[Chart]) -> list[Order]:
     return [*((chart, FORMATS) for chart in page.charts), *((chart, ("png",)) for chart in images)]
+
+
+def _copy_recommended(page: StudyPage, folder: Path) -> None:
+    """A sweep's root gets the held-out predictions of the run that it recommends."""
+    stored = page.answered[0][0].best.run.held_out if page.answered else None
+    if stored and stored.folder.resolve() != folder.resolve():
+        for name in (stored.PREDICTIONS, stored.SUSPECTS):
+            with suppress(FileNotFoundError), atomic_path(folder / name) as scratch:
+                shutil.copyfile(stored.folder / name, scratch)

@@ -1,11 +1,12 @@
-"""Intervals, paired tests, the nested estimate and per-class scores, on plain arrays."""
+"""Intervals, paired tests, the nested estimate and the Pareto front, on plain arrays."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri, stdtr, stdtrit
+from scipy.special import gammaincinv, ndtri, stdtr, stdtrit
 
 LEVEL = 0.95
 #: Scores are ratios of counts, so a smaller difference is rounding.
@@ -42,7 +43,7 @@ def t_interval(samples: np.ndarray, test_to_train: float = 0.0) -> Estimate:
     return Estimate(mean, mean - reach, mean + reach)
 
 
-def wilson_interval(share: float, trials: int) -> Estimate:
+def wilson_interval(share: float, trials: float) -> Estimate:
     """Wilson's interval for a share of independent trials."""
     pull = float(ndtri((1 + LEVEL) / 2)) ** 2 / trials
     reach = float(np.sqrt(pull * share * (1 - share) + pull**2 / 4))
@@ -93,31 +94,22 @@ def pareto_front(errors: np.ndarray, times: np.ndarray) -> list[int]:
     return front
 
 
-@dataclass(frozen=True, eq=False)
-class ClassScores:
-    """``[class]`` each. Precision is NaN for a class never predicted, and recall for one never tested."""
+def pseudo_values(counts: np.ndarray, score: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    """Jackknife pseudo-values of a score that is pooled over ``counts[sample, ...]``.
 
-    precision: np.ndarray
-    recall: np.ndarray
-    f1: np.ndarray
-    support: np.ndarray
-
-    @property
-    def balanced_accuracy(self) -> float:
-        return float(np.nanmean(self.recall))
-
-    @property
-    def macro_f1(self) -> float:
-        return float(np.nanmean(self.f1))
+    Their mean is the pooled score, and they go into t intervals and paired tests as a mean's samples do.
+    """
+    pooled, size = score(counts.sum(0)), len(counts)
+    if size < 2:
+        return np.full(size, pooled)
+    without = score(counts.sum(0) - counts)
+    return pooled - (size - 1) * (without - without.mean())
 
 
-def class_scores(confusion: np.ndarray) -> ClassScores:
-    """From counts ``[true class, predicted class + 1]``. A rejection, in the last column, is a miss."""
-    correct, support, predicted = confusion.diagonal(), confusion.sum(axis=1), confusion[:, :-1].sum(axis=0)
-    with np.errstate(invalid="ignore"):
-        return ClassScores(
-            correct / predicted, correct / support, 2 * correct / (support + predicted), support
-        )
+def poisson_interval(count: float, exposure: float) -> Estimate:
+    """The exact interval of a rate of independent counts."""
+    low, high = gammaincinv(max(count, 1e-9), (1 - LEVEL) / 2), gammaincinv(count + 1, (1 + LEVEL) / 2)
+    return Estimate(*(np.array([count, low, high]) / (exposure or np.nan)).tolist())
 
 
 def grade(recall: float) -> str:

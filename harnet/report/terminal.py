@@ -10,10 +10,11 @@ from rich.table import Table
 from rich.text import Text
 
 from harnet.report.answer import MARGIN, answer, caveats, families, faults
-from harnet.report.next_steps import train_steps
+from harnet.report.next_steps import Step, null_class_steps, train_steps
 from harnet.report.scores.analysis import first_of_each
 from harnet.report.scores.comparisons import Comparison, shared_measure
 from harnet.report.scores.configuration import Configuration
+from harnet.report.scores.events import EventScores
 from harnet.report.scores.grouping import LONG_NAME, compare
 from harnet.report.sections import sweeps
 from harnet.report.wording import ABSENT, duration, percent, plain, span
@@ -24,7 +25,7 @@ MOST_ROWS = 15
 MOST_TABLES = 4
 MOST_WINNERS = 30
 MOST_FAULTS = 8
-HEADINGS = {"accuracy": "Acc. %", "macro_f1": "F1 %"}
+HEADINGS = {"accuracy": "Acc. %", "macro_f1": "F1 %", "event_f1": "Event F1 %"}
 
 
 def print_results(results: Results, console: Console, *, margin: float = MARGIN) -> None:
@@ -49,14 +50,18 @@ def print_results(results: Results, console: Console, *, margin: float = MARGIN)
             value = (plain(finding.value), "bold cyan" if finding.measured else "dim")
             findings.add_row(finding.question, Text.assemble(value, ". ", plain(finding.brief)))
         console.print(findings)
-        step = train_steps(family[0], margin)[0]
-        _say(console, step.text, "dim", gap=True)
-        if step.code:  # on one line, so that it can be copied
-            console.print(Text(plain(step.code)), soft_wrap=True)
+        for step in [*null_class_steps(family[0]), train_steps(family[0], margin)[0]]:
+            _print_step(step, console)
     for one in comparisons:
         if not one.ranked:
             _say(console, f"No cell has a score in {one.title}.", "red", gap=True)
     _print_faults(results, console)
+
+
+def _print_step(step: Step, console: Console) -> None:
+    _say(console, step.text, "dim", gap=True)
+    if step.code:  # on one line, so that it can be copied
+        console.print(Text(plain(step.code)), soft_wrap=True)
 
 
 def _print_ranking(comparison: Comparison, console: Console) -> None:
@@ -68,8 +73,10 @@ def _print_ranking(comparison: Comparison, console: Console) -> None:
     subsets = len({one.subset for one in every}) > 1
     names = ["#", "Classifier", "Sensors"] if subsets else ["#", "Classifier"]
     crowded = subsets or any(len(one.model) > LONG_NAME for one in shown)
-    lead, other = sorted(HEADINGS.values(), key=lambda name: name != HEADINGS[comparison.measure])
+    lead, other = HEADINGS[comparison.measure], "F1 %" if comparison.measure == "accuracy" else "Acc. %"
     numbers = [lead, "95% CI", other] if crowded else [lead, "95% CI", "Bal. %", other, "Fit"]
+    if comparison.manifest.events:
+        numbers = [lead, "Caught %", "FA/h", *([] if crowded else ["Precision %", "Delay s"])]
     table = _table(names, numbers)
     for one in shown:
         cells = _cells(comparison, one)
@@ -77,7 +84,9 @@ def _print_ranking(comparison: Comparison, console: Console) -> None:
         table.add_row(*row, style="bold" if one is comparison.best else "" if one.ranked else "dim")
     _say(console, comparison.title, "bold", gap=True)
     console.print(table)
-    note = f"CI: {comparison.interval_method}."
+    note = (
+        "FA/h: false alarms per hour." if comparison.manifest.events else f"CI: {comparison.interval_method}."
+    )
     if len(shown) < len(every):
         note += f" {len(shown)} of {len(every):,} rows; summary.csv has all."
     if any(one.faults for one in shown):
@@ -99,7 +108,8 @@ def _cells(comparison: Comparison, one: Configuration) -> dict[str, str]:
         "Bal. %": percent(one.balanced_accuracy),
         "F1 %": percent(one.macro_f1),
         "Fit": duration(one.fit_seconds),
-    }
+        "Event F1 %": percent(one.event_f1),
+    } | (EventScores.of(comparison, one).texts() if comparison.manifest.events else {})
 
 
 def _print_winners(comparisons: list[Comparison], console: Console) -> None:

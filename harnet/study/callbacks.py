@@ -19,6 +19,7 @@ from lightning.pytorch.loggers import Logger
 from harnet.networks.trainer_settings import observes, trainer_objects
 from harnet.study.candidates import Candidate
 from harnet.study.plan import Plan, Study, Task
+from harnet.study.pooling import EVENT_COUNTS, event_f1
 from harnet.study.results import SCORES
 from harnet.study.sensors import Subset
 from harnet.study.store import BATCHES, Batch, read_batches, write_batch
@@ -60,8 +61,11 @@ class StoreResults(Callback):
         """Of the configurations with the most scored splits, the best. Ties go to the fewest channels."""
 
         def rank(configuration: tuple[Candidate, Subset]) -> tuple[int, float, int]:
-            own = [scores[score] for scores in self._scores_of(*configuration).values()]
-            return len(own), round(sum(own) / max(len(own), 1), 12), -len(configuration[1].channels)
+            cells = self._scores_of(*configuration).values()
+            merit = sum(scores[score] for scores in cells) / max(len(cells), 1)
+            if self.plan.events:
+                merit = event_f1(*(sum(scores[name] for scores in cells) for name in EVENT_COUNTS))
+            return len(cells), round(merit, 12), -len(configuration[1].channels)
 
         best = max(
             ((c, subset) for c in self.plan.study.candidates for subset in self.plan.subsets), key=rank
@@ -72,7 +76,9 @@ class StoreResults(Callback):
         for row in results.rows:
             if row["accuracy"] is not None:
                 splits = self._scores[row["classifier"], row["units"], row["modalities"]]
-                splits[row["repeat"], row["fold"]] = {name: row[name] for name in SCORES}
+                splits[row["repeat"], row["fold"]] = {
+                    name: row.get(name, 0) for name in (*SCORES, *EVENT_COUNTS)
+                }
 
     def _scores_of(self, candidate: Candidate, subset: Subset) -> dict[tuple[int, int], dict[str, float]]:
         return self._scores[candidate.name, subset.units, subset.modalities]

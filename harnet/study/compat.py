@@ -9,8 +9,14 @@ from typing import Any
 
 from harnet.study.store import Manifest
 
-#: The study's own settings that decide scores and that format 1 lacks, with their defaults.
-ADDED_SETTINGS: dict[str, Any] = {"smooth": None, "robustness": False, "class_weight": None}
+#: The study's own settings that decide scores and that an earlier format lacks, with their defaults.
+ADDED_SETTINGS: dict[str, Any] = {"smooth": None, "robustness": False, "class_weight": None} | {
+    "events": None,
+    "false_alarms_per_hour": None,
+    "event_tolerance": 1.0,
+    "adapt": False,
+    "max_windows": None,
+}
 #: All top-level settings that a stored config.yaml may lack.
 CONFIG_DEFAULTS: dict[str, Any] = ADDED_SETTINGS | {"trainer": None, "explain": True, "learning_curve": False}
 #: The columns that the rows of format 1 lack. It timed a batch's prediction as a whole, as it did the fit.

@@ -89,6 +89,18 @@ class Measure(Protocol):
         """Put its findings into ``columns``."""
 
 
+class Answerer(Protocol):
+    """Gives a fit's answers for its test rows, where more than the classifier decides them."""
+
+    def cell_bytes(self, width: int, members: int) -> int:
+        """As a ``Measure``'s."""
+
+    def answers(
+        self, fit: Fit, places: Sequence[CellContext], columns: Measured
+    ) -> Iterator[tuple[Tensor, Tensor]]:
+        """For each member, the scores ``[B, M, class]`` and the classes ``[B, M]``."""
+
+
 def release_memory() -> None:
     gc.collect()
     if torch.cuda.is_available():
@@ -121,14 +133,15 @@ class FitQueue:
         compute: Compute,
         measures: Sequence[Measure] = (),
         places: Sequence[CellContext] = (),
+        answerer: Answerer | None = None,
     ) -> None:
         self.members, self.reduced, self.compute = members, reduced, compute
-        self.measures, self.places = measures, places
+        self.measures, self.places, self.answerer = measures, places, answerer
         self.leader = leader = type(members[0].classifier).leader([member.classifier for member in members])
         cells, n_train, width = reduced.train.x.shape
         n_test = reduced.x_test.shape[1]
         need = leader.cell_bytes(n_train, n_test, width, reduced.train.n_classes) + 8 * n_test * len(members)
-        need += sum(measure.cell_bytes(width, len(members)) for measure in measures)
+        need += sum(measure.cell_bytes(width, len(members)) for measure in (*measures, answerer) if measure)
         size = min(max(1, compute.memory_bytes // need), leader.batch_limit(reduced.x_test.device) or cells)
         self.waiting = deque(chunk.tolist() for chunk in np.array_split(np.arange(cells), -(-cells // size)))
 
@@ -162,17 +175,19 @@ class FitQueue:
             leader.on_epoch = None  # a cycle would keep the batch's tensors until the next collection
         seconds = (clock(reduced.x_test.device) - started) / len(reduced.cells) / len(fit.members)
         predicted, broken = [], torch.zeros_like(reduced.test_rows, dtype=torch.bool)
-        for reader, scores in fit.scores(reduced.x_test):
-            predicted.append(reader.decide(scores))
+        measured: Measured = [[{} for _ in reduced.cells] for _ in fit.members]
+        places = [self.places[cell] for cell in reduced.cells] if self.places else []
+        plain = ((scores, reader.decide(scores)) for reader, scores in fit.scores(reduced.x_test))
+        for scores, said in self.answerer.answers(fit, places, measured) if self.answerer else plain:
+            predicted.append(said)
             broken |= scores.amax(-1).isnan()
         for cell, bad in enumerate((broken & (reduced.test_rows >= 0)).any(-1).tolist()):
             if bad and not leader.status[cell].startswith(FAILED):
                 leader.status[cell] = f"{FAILED}: its scores are not numbers"
         curves = {name: own[:, :LONGEST_CURVE].float().cpu().numpy() for name, own in leader.curves.items()}
         status = list(leader.status)
-        measured: Measured = [[{} for _ in reduced.cells] for _ in fit.members]
         for measure in self.measures:
-            measure.add(measured, fit, [self.places[cell] for cell in reduced.cells])
+            measure.add(measured, fit, places)
         return Outcome(reduced, fit.members, predicted, status, seconds, leader.details, curves, measured)
 
 
@@ -182,9 +197,10 @@ def evaluate(
     compute: Compute,
     measures: Sequence[Measure] = (),
     places: Sequence[CellContext] = (),
+    answerer: Answerer | None = None,
 ) -> Iterator[Outcome]:
     """The outcomes of all chunks of a ``FitQueue``, for fits that are no part of a study's cells."""
-    queue = FitQueue(members, reduced, compute, measures, places)
+    queue = FitQueue(members, reduced, compute, measures, places, answerer)
     while queue.waiting:
         yield queue.fit_next()
 

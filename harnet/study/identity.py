@@ -19,17 +19,26 @@ from torch import nn
 from harnet.classifiers.base import Classifier
 from harnet.classifiers.estimator import EstimatorClassifier
 from harnet.errors import HarnetError
+from harnet.evaluation.baselines import length_baseline
 from harnet.settings import settings_of
 from harnet.study.compat import ADDED_SETTINGS, defaults_key, with_later_defaults
 from harnet.study.plan import Plan
 from harnet.study.results import find_runs
 from harnet.study.store import MANIFEST, Manifest, read_manifest, write_manifest
 from harnet.study.variants import as_typed
+from harnet.timeline.notices import labelled_share
 from harnet.version import VERSION
 
 PACKAGES = ("torch", "lightning", "torchmetrics", "numpy", "scipy", "numba", "polars", "hydra-core")
 LISTED_DIFFERENCES = 4
-WRITTEN = ("results.csv", "summary.csv", "report.html", "config.yaml")
+WRITTEN = (
+    "results.csv",
+    "summary.csv",
+    "report.html",
+    "config.yaml",
+    "predictions.parquet",
+    "suspect_labels.csv",
+)
 
 
 def describe(value: Any, defaults: dict[str, dict[str, Any]] | None = None) -> Any:
@@ -116,13 +125,18 @@ def manifest_of(plan: Plan, command: str = "") -> Manifest:
         windows=len(windows),
         notices=[asdict(notice) for notice in plan.notices],
         cells=plan.n_cells,
-        protocol=study.cv.protocol,
+        protocol=plan.protocol,
         shard=plan.shard,
         shards=plan.shards,
         command=command,
         packages=_packages(),
         class_windows=np.bincount(windows.label, minlength=len(dataset.classes)).tolist(),
         defaults=defaults,
+        events=list(plan.events),
+        labelled_share=labelled_share(dataset),
+        length_baseline=length_baseline(windows, plan.splits),
+        source_rate=dataset.source_rate,
+        subjects_guessed=dataset.subjects_guessed,
     )
 
 

@@ -16,14 +16,14 @@ from harnet.study.fitting import CellContext, FitQueue, Measure, one_cell_too_la
 from harnet.study.inputs import Input
 from harnet.study.measures.cost import Costs
 from harnet.study.measures.robustness import Robustness, turned
-from harnet.study.measures.smoothing import SmoothingMeasure
+from harnet.study.measures.timeline import KeptLabels, Timelines
 from harnet.study.plan import Plan, Task
 from harnet.study.preparation import project
 from harnet.study.problem_source import ProblemSource
 from harnet.study.store import read_projection, write_projection
 
 #: Of ``compute.memory_gb``.
-CLASSIFIER_SHARE = 0.5
+CLASSIFIER_SHARE, LABELS_SHARE = 0.5, 0.1
 
 
 class CellBatch:
@@ -44,6 +44,7 @@ class CellLoader:
         self.plan, self.tasks, self.folder, self.compute = plan, tasks, folder, compute
         self.classifier_compute = compute.share(CLASSIFIER_SHARE)
         self.kept = FittedModels(plan, compute)
+        self.labels = KeptLabels(LABELS_SHARE * compute.memory_bytes * (plan.shards == 1))
         self._sources: dict[Input, ProblemSource] = {}
 
     def __len__(self) -> int:
@@ -70,6 +71,7 @@ class CellLoader:
             (cell,) = source.cells([replace(tasks[0], split=self.plan.splits[0])])
             write_projection(self.folder, project(source.reducer, cell.rows))
         measures = [*self._measures(source), self.kept]
+        timelines = Timelines(self.plan, source.values, self.labels)
         size, first = source.batch_size(), 0
         while first < len(tasks):
             batch = tasks[first : first + size]
@@ -84,7 +86,7 @@ class CellLoader:
                 yield CellBatch([batch[position]])
             while groups:
                 store_pictures(source, groups[-1], places, self.folder)
-                yield from self._families(source.input, batch, places, groups.pop(), measures)
+                yield from self._families(source.input, batch, places, groups.pop(), measures, timelines)
             first += len(batch)
 
     def _families(
@@ -94,6 +96,7 @@ class CellLoader:
         places: Sequence[CellContext],
         reduced: Reduced,
         measures: Sequence[Measure],
+        timelines: Timelines,
     ) -> Iterator[CellBatch]:
         for family in given.families:
             members = set(family)
@@ -101,7 +104,9 @@ class CellLoader:
                 at for at, cell in enumerate(reduced.cells) if members.intersection(tasks[cell].candidates)
             ]
             if wanted:
-                queue = FitQueue(family, reduced.take(wanted), self.classifier_compute, measures, places)
+                queue = FitQueue(
+                    family, reduced.take(wanted), self.classifier_compute, measures, places, timelines
+                )
                 batch = CellBatch(tasks, queue)
                 while queue.waiting:
                     yield batch
@@ -113,11 +118,8 @@ class CellLoader:
             Costs(source.input.features, plan.windows, len(source.table.names), self.classifier_compute)
         ]
         if study.robustness:
-            measures.append(Robustness(source.values_of(turned(plan.windows, study.seed)), plan.windows))
-        if study.smooth:
-            values = source.table.values
             measures.append(
-                SmoothingMeasure(study.window, plan.windows, values, source.values_of, study.seed)
+                Robustness(source.values_of(turned(plan.whole.extended, study.seed)), plan.windows)
             )
         return measures
 

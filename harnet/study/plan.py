@@ -10,17 +10,28 @@ from typing import Any
 import numpy as np
 
 from harnet.data.dataset import Dataset, Notice
+from harnet.data.event_windows import event_names, for_events
 from harnet.data.windows import Windowing
 from harnet.errors import HarnetError, check_choice, check_number
-from harnet.evaluation.splits import LeaveGroupsOut, Scheme, Split
+from harnet.evaluation.splits import LeaveGroupsOut, Scheme, Split, capped_rows
 from harnet.features.base import FeatureSet
 from harnet.reduction.base import Reduction
 from harnet.study.candidates import Candidate, idle_trainer
 from harnet.study.inputs import Input, inputs_of
 from harnet.study.measures.robustness import unturned, vectors
 from harnet.study.sensors import Sensors, Subset
+from harnet.study.store import ADAPTED
+from harnet.study.whole_recordings import WholeRecordings
 from harnet.text import counted, listing
+from harnet.timeline.events import (
+    HOUR,
+    TOLERANCE,
+    Detector,
+    check_event_settings,
+    too_little_time,
+)
 from harnet.timeline.hmm_tuning import check_windows, flattery
+from harnet.timeline.notices import unlabelled_time
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +45,10 @@ class Study:
         smooth: ``auto`` also scores each cell after smoothing over time.
         robustness: Also score each cell with its test people's units turned at random.
         explain: Find what the best configuration relies on, where whole people or recordings are held out.
-        learning_curve: Score the best configuration against the number of training people.
+        learning_curve: Score the best configuration against the number of training subjects.
+        events: The classes that are events. ``false_alarms_per_hour`` and ``event_tolerance`` go with them.
+        adapt: Adapt each cell's model to each test subject's recordings, without their labels.
+        max_windows: The most training windows of each subject and class.
     """
 
     dataset: Dataset
@@ -53,11 +67,17 @@ class Study:
     robustness: bool = False
     explain: bool = False
     learning_curve: bool = False
+    events: Sequence[str] | None = None
+    false_alarms_per_hour: float | None = None
+    event_tolerance: float = TOLERANCE
+    adapt: bool = False
+    max_windows: int | None = None
 
     def __post_init__(self) -> None:
         check_choice("smooth", self.smooth, (None, "auto"))
-        for setting in ("robustness", "explain", "learning_curve"):
+        for setting in ("robustness", "explain", "learning_curve", "adapt"):
             check_choice(setting, getattr(self, setting), (True, False))
+        check_event_settings(self.events, self.false_alarms_per_hour, self.event_tolerance)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +104,14 @@ class Plan:
             raise HarnetError("No classifier was chosen. Give some, as in classifier=[nb,svm].")
         self.study, self.shard, self.shards = study, shard, shards
         dataset = study.dataset.with_channels(study.sensors.select(study.dataset.channels))
-        self.windows = study.window.cut(dataset)
+        self.events = event_names(study.events, dataset)
+        self.window = for_events(study.window, dataset, self.events)
+        self.windows = self.window.cut(dataset)
+        self.detector: Detector | None = None
+        if self.events:
+            self.detector = Detector.untuned(
+                [*map(dataset.classes.index, self.events)], study.event_tolerance
+            )
         if len(present := np.unique(self.windows.label)) < 2:
             raise HarnetError(
                 f"Every window is of the class '{dataset.classes[present[0]]}', so there is nothing to tell "
@@ -92,6 +119,12 @@ class Plan:
             )
         self.subsets = Sensors(combine=study.sensors.combine).subsets(dataset.channels)
         self.splits = study.cv.splits(self.windows, study.seed)
+        if study.max_windows is not None:
+            kept = capped_rows(self.windows.subject, self.windows.label, study.max_windows)
+            spare = np.delete(np.arange(len(self.windows)), kept)
+            self.splits = [
+                replace(s, unused=np.union1d(s.unused, np.setdiff1d(spare, s.test))) for s in self.splits
+            ]
         self.inputs = inputs_of(study.candidates, study.features, study.reduction, study.names)
         self.families = [family for given in self.inputs for family in given.families]
         first = self.inputs[0]
@@ -101,6 +134,16 @@ class Plan:
 
     def _check_requests(self) -> None:
         study, subject = self.study, self.windows.subject
+        for setting in ("events", "adapt"):
+            if getattr(study, setting) and not self.labels_whole:
+                raise HarnetError(
+                    f"{setting}= needs whole recordings to be held out. Use cv=loso or cv=group_kfold, "
+                    f"without "
+                    "calibration, standardise_subjects or window=segments."
+                )
+        for setting in ("smooth", "robustness", "learning_curve", "adapt") if self.events else ():
+            if getattr(study, setting):
+                raise HarnetError(f"{setting}= does not work with events=. Leave out one of them.")
         if study.robustness:
             vectors(self.windows.dataset.channels)
         if study.smooth:
@@ -122,6 +165,22 @@ class Plan:
                     "learning_curve=true is for the best configuration, which no shard knows. "
                     "Run that configuration alone, without shards."
                 )
+
+    @property
+    def labels_whole(self) -> bool:
+        """Whether each split holds out whole recordings, and labels them as ``predict`` would."""
+        cv = self.study.cv
+        return isinstance(cv, LeaveGroupsOut) and not cv.protocol and self.windows.lengths is None
+
+    @cached_property
+    def whole(self) -> WholeRecordings:
+        every = self.labels_whole or (self.study.cv.standardise_subjects and self.windows.lengths is None)
+        return WholeRecordings(self.windows, self.window if every else None)
+
+    @property
+    def protocol(self) -> str:
+        """How the test subjects' data is used; empty if it is not."""
+        return self.study.cv.protocol or ADAPTED * self.study.adapt
 
     @property
     def explains(self) -> bool:
@@ -178,6 +237,12 @@ class Plan:
             notices += unturned(windows.dataset.channels)
         if self.study.smooth:
             notices += flattery(windows)
+        notices += unlabelled_time(windows.dataset)
+        if self.detector:
+            truth = self.whole.truth
+            free = truth.seconds * ((truth.label >= 0) & ~np.isin(truth.label, self.detector.classes)) / HOUR
+            least = min(free[~self.whole.tested(split)[truth.stretch]].sum() for split in self.splits)
+            notices += too_little_time(least, self.study.false_alarms_per_hour)
         return notices + idle_trainer(self.study.trainer, self.study.candidates, study=True)
 
     def _untrained_classes(self) -> list[Notice]:

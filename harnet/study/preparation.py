@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from harnet.compute import Compute
 from harnet.data.windows import Windows
@@ -37,15 +38,18 @@ def feature_table(windows: Windows, features: Features, compute: Compute) -> Fea
     )
 
 
-def standardise_subjects(table: FeatureTable) -> None:
-    """Give each feature mean 0 and variance 1 within each person, in place; raw windows go by channel."""
-    assert table.groups is not None
-    for subject in table.groups.unique():
-        rows = table.groups == subject
-        own = table.values[rows].unflatten(1, (-1, table.sequence_length or 1))
+def standardise_subjects(values: Tensor, subjects: np.ndarray, rows: np.ndarray, length: int = 1) -> None:
+    """Give each feature mean 0 and variance 1 on each subject's ``rows``, in place.
+
+    Raw windows of ``length`` samples go by channel.
+    """
+    for subject in np.unique(subjects[rows]):
+        own = values[torch.from_numpy(rows[subjects[rows] == subject])].unflatten(1, (-1, length))
         deviation, mean = torch.std_mean(own, (0, 2), correction=0, keepdim=True)
         varies = range_scale(own.amin((0, 2), keepdim=True), own.amax((0, 2), keepdim=True)) > 0
-        table.values[rows] = torch.where(varies, (own - mean) / deviation, 0.0).flatten(1)
+        every = torch.from_numpy(np.flatnonzero(subjects == subject))
+        centred = values[every].unflatten(1, (-1, length)) - mean
+        values[every] = torch.where(varies, centred / deviation, 0.0).flatten(1)
 
 
 def project(reducer: Reducer, split: Rows) -> Projection:

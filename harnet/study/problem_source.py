@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from torch import Tensor
@@ -13,7 +14,7 @@ from harnet.data.windows import Windows
 from harnet.evaluation.seeds import derive_seed
 from harnet.features.base import Features
 from harnet.reduction.base import Transform
-from harnet.reduction.inputs import Cell, FeatureTable, Rows
+from harnet.reduction.inputs import Cell, Rows
 from harnet.reduction.reducer import Reduced, Reducer
 from harnet.study.inputs import Input
 from harnet.study.plan import Plan, Task
@@ -30,21 +31,25 @@ class ProblemSource:
 
     def __init__(self, plan: Plan, given: Input, compute: Compute) -> None:
         self.plan, self.input, self.compute = plan, given, compute
-        features = given.features.extract(plan.windows, compute)
+        features = given.features.extract(plan.whole.extended, compute)
         self.reads = features.reads
-        self.table = self._table(plan.windows, features)
+        #: Of ``plan.whole.extended``. The table has the first rows.
+        self.values = self._standardised(features)
+        labelled = replace(features, values=self.values[: len(plan.windows)])
+        self.table = feature_table(plan.windows, labelled, compute)
         self.reducer = Reducer(given.reduction, self.table, compute)
         self.cells = CellMaker(plan, features)
 
     def values_of(self, windows: Windows) -> Tensor:
-        """``[window, feature]`` of other windows, made as the table's were."""
-        return self._table(windows, self.input.features.extract(windows, self.compute)).values
+        """``values`` for the same windows of other signals."""
+        return self._standardised(self.input.features.extract(windows, self.compute))
 
-    def _table(self, windows: Windows, features: Features) -> FeatureTable:
-        table = feature_table(windows, features, self.compute)
+    def _standardised(self, features: Features) -> Tensor:
+        values, whole = features.values.to(self.compute.torch_device()), self.plan.whole
         if self.plan.study.cv.standardise_subjects:
-            standardise_subjects(table)
-        return table
+            length = whole.extended.length if features.sequence else 1
+            standardise_subjects(values, whole.extended.subject, whole.rows, length)
+        return values
 
     def reduce(self, cells: Sequence[Cell]) -> tuple[list[Transform], list[Reduced]]:
         """Each cell's transform, and the problems of those that kept a feature, in groups of one width."""

@@ -15,7 +15,8 @@ import polars as pl
 from harnet.errors import HarnetError
 from harnet.files import write_csv
 from harnet.study.compat import ROW_DEFAULTS
-from harnet.study.explain.stored import ExampleWindows, Explanation, PeopleCurve, Warpings
+from harnet.study.explain.stored import ExampleWindows, Explanation, HeldOutTables, PeopleCurve, Warpings
+from harnet.study.pooling import CELL_COLUMNS, TIMELINES, event_scores, timeline_scores
 from harnet.study.store import (
     MANIFEST,
     Batch,
@@ -55,6 +56,7 @@ SCHEMA = {
     "details": pl.String,
     "batch_shares": pl.String,
     **dict.fromkeys(ON_REQUEST, pl.Float64),
+    **CELL_COLUMNS,
     "run": pl.Int64,
 }
 
@@ -75,6 +77,7 @@ class Run:
     warpings: Warpings | None = None
     explanation: Explanation | None = None
     people_curve: PeopleCurve | None = None
+    held_out: HeldOutTables | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +96,9 @@ class Results:
         runs: The run folders. Their manifests name the classes and subjects.
         gaps: Sentences that name missing shards and unfinished runs.
         costs: One row for each configuration that was measured, with ``KEYS`` and ``COSTS``.
-        person_counts: By row, what ``person_confusion`` needs of a cell that tests several people.
+        person_counts: By row, what ``person_confusion`` needs of a cell that tests several subjects.
+        timelines: By name in ``TIMELINES`` and then by row, the seconds ``[(right, true, predicted), class]``
+            of a cell whose held-out recordings were labelled whole.
     """
 
     cells: pl.DataFrame
@@ -104,23 +109,51 @@ class Results:
     gaps: list[str]
     costs: pl.DataFrame = field(default_factory=lambda: pl.DataFrame(schema=COST_SCHEMA))
     person_counts: dict[int, np.ndarray] = field(default_factory=dict)
+    timelines: dict[str, dict[int, np.ndarray]] = field(default_factory=dict)
 
     def summary(self) -> pl.DataFrame:
-        """One row a configuration, best first: means and standard deviations over its scored cells."""
+        """One row a configuration, best first.
+
+        Window scores are means over its scored cells, with standard deviations. Timeline and event scores
+        are pooled over them. The table is a Polars frame; ``to_pandas()`` needs ``pip install pandas
+        pyarrow``.
+        """
         status = pl.col("status")
-        table = self.cells.group_by(KEYS, maintain_order=True).agg(
-            *_means_and_spreads(SCORES),
-            pl.col("n_train", "n_test", "fit_seconds", "predict_seconds").mean(),
-            pl.len().alias("cells"),
-            status.str.starts_with("failed").sum().alias("failed"),
-            status.str.starts_with("not converged").sum().alias("not_converged"),
-            status.filter(status != "ok").first().fill_null("ok"),
-            pl.col(FACTS).first(),
-            pl.col("batch_shares").max(),  # the longer text, if formats are mixed
-            *_means_and_spreads(ON_REQUEST),
+        table = (
+            self.cells.with_row_index("rows")
+            .group_by(KEYS, maintain_order=True)
+            .agg(
+                *_means_and_spreads(SCORES),
+                pl.col("n_train", "n_test", "fit_seconds", "predict_seconds").mean(),
+                pl.len().alias("cells"),
+                status.str.starts_with("failed").sum().alias("failed"),
+                status.str.starts_with("not converged").sum().alias("not_converged"),
+                status.filter(status != "ok").first().fill_null("ok"),
+                pl.col(FACTS).first(),
+                pl.col("batch_shares").max(),  # the longer text, if formats are mixed
+                *_means_and_spreads(ON_REQUEST),
+                "rows",
+                **event_scores(),
+            )
         )
         table = table.join(self.costs, on=KEYS, how="left", maintain_order="left")
-        return table.sort("accuracy", descending=True, nulls_last=True, maintain_order=True)
+        table = table.drop("rows").hstack(self._pooled_timelines(table["rows"].to_list()))
+        return table.sort("event_f1", "accuracy", descending=True, nulls_last=True, maintain_order=True)
+
+    def _pooled_timelines(self, configurations: list[list[int]]) -> pl.DataFrame:
+        share, pooled = self.cells["labelled_share"].to_numpy(), []
+        for rows in configurations:
+            found: dict[str, float] = {}
+            for name, stored in self.timelines.items():
+                if own := [row for row in rows if row in stored]:
+                    seconds = np.stack([stored[row] for row in own])
+                    found |= {f"{name}_{key}": float(v) for key, v in timeline_scores(seconds.sum(0)).items()}
+                    labelled = seconds[:, 1].sum(1)
+                    found["labelled_share"] = float(labelled.sum() / (labelled / share[own]).sum())
+            pooled.append(found)
+        return _frame(
+            pooled, {name: pl.Float64 for name in CELL_COLUMNS if "event" not in name and "alarm" not in name}
+        )
 
     def person_confusion(self, rows: Iterable[int]) -> np.ndarray | None:
         """``[subject, true class, predicted class + 1]`` of one configuration's cells in the first repeat.
@@ -143,9 +176,16 @@ class Results:
 
     def write_tables(self, folder: Path) -> None:
         """Write results.csv and summary.csv."""
-        empty = [name for name in ON_REQUEST if self.cells[name].is_null().all()]
+        optional = (*ON_REQUEST, *CELL_COLUMNS, *event_scores())
+        empty = [name for name in (*ON_REQUEST, *CELL_COLUMNS) if self.cells[name].is_null().all()]
+        summary = self.summary()
+        unused = [name for name in optional if name in summary.columns and summary[name].is_null().all()]
+        if "events" not in empty:
+            unused = [name for name in unused if name not in event_scores()]
         write_csv(folder / "results.csv", self.cells.drop("run", *empty))
-        write_csv(folder / "summary.csv", self.summary().drop(*empty, *(f"{name}_std" for name in empty)))
+        write_csv(
+            folder / "summary.csv", summary.drop(*unused, *(f"{name}_std" for name in empty), strict=False)
+        )
 
 
 def leading_score(class_counts: Sequence[int] | np.ndarray) -> str:
@@ -183,7 +223,11 @@ def load_results(folder: str | os.PathLike[str]) -> Results:
                     found[key] = (row, batch, at)
                 else:  # the same cell, from a run that may have measured more
                     found[key][0].update(
-                        {n: row[n] for n in ON_REQUEST if n in row and n not in found[key][0]}
+                        {
+                            n: row[n]
+                            for n in (*ON_REQUEST, *CELL_COLUMNS, *TIMELINES)
+                            if n in row and n not in found[key][0]
+                        }
                     )
         if len(held) < run.manifest.cells:
             cause = f" ({len(damaged)} of its batch files are damaged)" if damaged else ""
@@ -204,6 +248,10 @@ def load_results(folder: str | os.PathLike[str]) -> Results:
         gaps=gaps,
         costs=measured.unique(KEYS, keep="first", maintain_order=True),
         person_counts={row: own for row, own in enumerate(counts) if len(own)},
+        timelines={
+            name: {at: np.array(row[name]) for at, row in enumerate(rows) if name in row}
+            for name in TIMELINES
+        },
     )
 
 
@@ -217,6 +265,7 @@ def _run(folder: Path, manifest: Manifest, variant: Variant) -> Run:
         Warpings.read(folder),
         Explanation.read(folder),
         PeopleCurve.read(folder),
+        HeldOutTables.read(folder),
     )
 
 

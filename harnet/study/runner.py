@@ -13,9 +13,10 @@ from harnet.compute import Compute
 from harnet.errors import HarnetError
 from harnet.files import write_text
 from harnet.study.callbacks import ReportProgress, StoreResults, user_listeners
+from harnet.study.explain.held_out import store_held_out
 from harnet.study.explain.importance import explain
 from harnet.study.explain.learning_curve import people_curve
-from harnet.study.explain.stored import Explanation, PeopleCurve
+from harnet.study.explain.stored import Explanation, HeldOutTables, PeopleCurve
 from harnet.study.identity import check_folder, claim_folder, manifest_of
 from harnet.study.loader import CellLoader
 from harnet.study.module import StudyModule
@@ -63,7 +64,7 @@ def run_study(
         store = StoreResults(plan, folder)
         loader = CellLoader(plan, store.missing(), folder, compute)
         if loader.tasks:
-            for part in (Explanation, PeopleCurve):  # the best may change
+            for part in (Explanation, PeopleCurve, HeldOutTables):  # the best may change
                 (folder / part.FILE).unlink(missing_ok=True)
             listeners, loggers = user_listeners(plan.study)
             settings = TRAINER | {"callbacks": [store, *callbacks, *listeners], "logger": loggers}
@@ -95,10 +96,13 @@ def _explain(loader: CellLoader, store: StoreResults, manifest: Manifest) -> Non
     explains = plan.explains and Explanation.read(folder) is None
     draws_curve = plan.study.learning_curve and PeopleCurve.read(folder) is None
     score = leading_score(manifest.class_windows)
-    if not (explains or draws_curve) or (best := store.best(score)) is None:
+    predicts = plan.shards == 1 and HeldOutTables.read(folder) is None
+    if not (explains or draws_curve or predicts) or (best := store.best(score)) is None:
         return
     candidate, subset = best
     source = loader.source(plan.input_of(candidate))
+    if predicts:
+        store_held_out(source, candidate, subset, loader.labels, folder)
     if explains and (found := explain(source, candidate, subset, score, loader.kept)):
         found.write(folder)
     if draws_curve:

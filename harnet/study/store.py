@@ -7,6 +7,7 @@ import zipfile
 import zlib
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
+from tokenize import TokenError
 from typing import Any
 
 import numpy as np
@@ -14,11 +15,25 @@ import numpy as np
 from harnet.errors import HarnetError
 from harnet.files import atomic_path, write_text
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+#: The protocol of ``adapt=true``.
+ADAPTED = "adapted without labels"
 MANIFEST = "run.json"
 BATCHES = "batches"
 PROJECTION = "projection.npz"
-DAMAGE = (OSError, EOFError, KeyError, ValueError, zipfile.BadZipFile, zlib.error)
+#: What zipfile and NumPy raise for a damaged file. A flipped bit can name a method or a password.
+DAMAGE = (
+    NotImplementedError,
+    RuntimeError,
+    SyntaxError,
+    TokenError,
+    OSError,
+    EOFError,
+    KeyError,
+    ValueError,
+    zipfile.BadZipFile,
+    zlib.error,
+)
 
 
 @dataclass(frozen=True)
@@ -38,6 +53,9 @@ class Manifest:
         class_windows: The windows of each class; empty in format 1.
         defaults: The default settings of each group and of each type in ``study``. They stand in for the
             settings that an older run lacks, when the two are compared.
+        events: The classes that are events. This and the fields after it are from format 3.
+        labelled_share: The proportion of the samples that have a label.
+        length_baseline: For segments, the scores that their lengths alone give.
     """
 
     study: dict[str, Any]
@@ -60,6 +78,11 @@ class Manifest:
     packages: dict[str, str] = field(default_factory=dict)
     class_windows: list[int] = field(default_factory=list)
     defaults: dict[str, dict[str, Any]] = field(default_factory=dict)
+    events: list[str] = field(default_factory=list)
+    labelled_share: float | None = None
+    length_baseline: dict[str, float] = field(default_factory=dict)
+    source_rate: float | None = None
+    subjects_guessed: bool = False
     format_version: int = FORMAT_VERSION
 
 

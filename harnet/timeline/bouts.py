@@ -10,6 +10,7 @@ import polars as pl
 from harnet.data.wall_clock import WallClock
 from harnet.forks import uses_polars
 from harnet.timeline.decoding import WindowLabels
+from harnet.timeline.events import Detections
 
 TIME_DECIMALS = 6
 
@@ -77,3 +78,33 @@ def with_start_times(table: pl.DataFrame, clocks: Sequence[WallClock | None]) ->
         if clock := clocks[number]:
             times.scatter(rows, pl.Series(clock.text(start[rows]).tolist()))
     return table.drop("clock").with_columns(start_time=times)
+
+
+def event_tables(windows: pl.DataFrame, found: Detections) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """``windows`` with the ``event`` that each raises, and a row for each detection."""
+    raises = np.zeros(len(windows), bool)
+    raises[found.first] = True
+    column = "probability" if "probability" in windows.columns else "confidence"
+    own, labels = np.nan_to_num(windows[column].to_numpy()), windows["label"].to_list()
+    peaks = (
+        np.maximum.reduceat(own[found.rows], np.searchsorted(found.rows, found.first))
+        if len(found.first)
+        else own[:0]
+    )
+
+    def pick(name: str) -> pl.Series:
+        values = (
+            windows[name] if name in windows.columns else pl.Series([None] * len(windows), dtype=pl.String)
+        )
+        return values.gather(found.first)
+
+    times = {"start": found.spans.start, "end": found.spans.end, "probability": peaks, "raised": found.raised}
+    events = pl.DataFrame(
+        {name: pick(name) for name in ("recording", "subject", "label")}
+        | {name: pl.Series(values.round(TIME_DECIMALS)) for name, values in times.items()}
+        | {"clock": pick("clock")}
+    )
+    named = pl.Series(
+        "event", [label if flag else None for label, flag in zip(labels, raises, strict=True)], pl.String
+    )
+    return windows.hstack([named]), events

@@ -128,6 +128,16 @@ class Decoder:
             None if worn.probability is None else np.where(unworn, np.nan, worn.probability),
         )
 
+    def probabilities(self, grid: Grid, label: np.ndarray, confidence: np.ndarray) -> np.ndarray:
+        """``[window, class]``: calibrated if the model can, and after the hidden Markov model if
+        it smooths.
+        """
+        own, calibration = confidence[:, :-1].astype(np.float64), self.calibrations.own
+        if self.smoother is not None:
+            own, calibration = self.smoother.posterior(own, grid.file, self.after), self.calibrations.smoothed
+            label = own.argmax(1)
+        return calibration(own, np.where(label < own.shape[1], label, own.argmax(1))) if calibration else own
+
     def smooth(
         self, label: np.ndarray, confidence: np.ndarray, run: np.ndarray, chain: np.ndarray
     ) -> WindowLabels:

@@ -12,6 +12,7 @@ import numpy as np
 from harnet.data.dataset import Recording
 from harnet.data.quality.block_sampling import key_of
 from harnet.data.windows import Windows
+from harnet.timeline.spans import Spans
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +75,27 @@ class Grid:
     def seconds(self) -> np.ndarray:
         """``[window]``, how long each lasts."""
         return self.length / self.rate
+
+    @property
+    def end_seconds(self) -> np.ndarray:
+        """``[window]``, when a stream has all of its samples."""
+        return self.start_seconds + self.seconds
+
+    def spans(self, label: np.ndarray) -> Spans:
+        """The time that each window's label stands for, as in bouts.
+
+        Two neighbours meet midway between their centres or, if ``trailing``, where the earlier one ends.
+        """
+        start, end = self.start_seconds, self.end_seconds
+        joined = np.flatnonzero(np.diff(self.run) == 0)
+        meeting = end[joined] if self.trailing else (end[joined] + start[joined + 1]) / 2
+        start[joined + 1] = end[joined] = meeting
+        return Spans(self.stretch, start, end, label)
+
+    def centres(self, label: np.ndarray) -> Spans:
+        """The step of time around each window's centre."""
+        centre, reach = self.start_seconds + self.seconds / 2, self.step / self.rate / 2
+        return Spans(self.stretch, centre - reach, centre + reach, label)
 
     @cached_property
     def run(self) -> np.ndarray:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
@@ -120,8 +119,3 @@ class NonWear:
             end[still], minlength=len(bins) + 1
         )
         return bins[inside.cumsum()[:-1] > 0]
-
-
-class Wear(NonWear):
-    def __init__(self, model: Any, minutes: bool | float | None, mg: float) -> None:
-        super().__init__(model.channels, model.profile, minutes, mg)

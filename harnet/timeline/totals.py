@@ -28,17 +28,52 @@ def total_times(bouts: pl.DataFrame, *keys: str) -> pl.DataFrame:
 
 
 @uses_polars
-def daily_totals(bouts: pl.DataFrame, clocks: Sequence[WallClock | None]) -> pl.DataFrame | None:
-    """From bouts whose column ``clock`` indexes ``clocks``. One that spans midnight counts on both days."""
-    if not any(clocks) and not (bouts["end"] > DAY).any():
-        return None
-    origin, pieces = [name for name in ("recording", "subject") if name in bouts.columns], []
+def subject_totals(bouts: pl.DataFrame, clocks: Sequence[WallClock | None], unworn: str) -> pl.DataFrame:
+    """Each subject's minutes, bouts and median bout of each activity, beside the minutes worn.
+
+    Where there are dates, each has its own rows. A recording without a subject stands for one.
+
+    Args:
+        bouts: Their column ``clock`` indexes ``clocks``.
+        unworn: The label of non-wear.
+    """
+    who = pl.coalesce("subject", "recording") if "subject" in bouts.columns else pl.col("recording")
+    bouts, keys = bouts.with_columns(subject=who), ["subject", *["date"] * any(clocks)]
+    if any(clocks):
+        bouts = _split_at_midnight(bouts, clocks)
+    worn = pl.col("minutes").filter(pl.col("label") != unworn).sum().over(keys)
+    return (
+        bouts.group_by(*keys, "label")
+        .agg(
+            minutes=pl.col("seconds").sum() / 60,
+            bouts=pl.len(),
+            median_bout_seconds=pl.col("seconds").median(),
+        )
+        .with_columns(worn_minutes=worn)
+        .with_columns(pl.col(pl.Float64).round(TIME_DECIMALS))
+        .sort(*keys, "minutes", "label", descending=[*[False] * len(keys), True, False])
+    )
+
+
+def _split_at_midnight(bouts: pl.DataFrame, clocks: Sequence[WallClock | None]) -> pl.DataFrame:
+    pieces = []
     for own in bouts.partition_by("clock", maintain_order=True):
         clock = clocks[own["clock"][0]]
         index, start, end, day = by_day(own["start"].to_numpy(), own["end"].to_numpy(), clock)
         date = pl.Series(day) if clock else pl.lit(None, pl.Date)
         pieces.append(own[index].with_columns(seconds=end - start, day=day.astype(np.int64), date=date))
-    days = pl.concat(pieces).with_columns(day=pl.col("day") - pl.col("day").min().over(origin) + 1)
+    return pl.concat(pieces)
+
+
+@uses_polars
+def daily_totals(bouts: pl.DataFrame, clocks: Sequence[WallClock | None]) -> pl.DataFrame | None:
+    """From bouts whose column ``clock`` indexes ``clocks``. One that spans midnight counts on both days."""
+    if not any(clocks) and not (bouts["end"] > DAY).any():
+        return None
+    origin = [name for name in ("recording", "subject") if name in bouts.columns]
+    days = _split_at_midnight(bouts, clocks).with_columns(
+        day=pl.col("day") - pl.col("day").min().over(origin) + 1
+    )
     return total_times(days, *origin, "day", "date")
 
 

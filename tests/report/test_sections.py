@@ -48,7 +48,7 @@ def test_the_baseline_is_scikit_learns_score_for_the_commonest_class(tmp_path):
 
 @pytest.mark.parametrize(
     ("rarest", "winner", "heading", "value"),
-    [(21, "lazy", "Accuracy %", "95.0%"), (20, "fair", "Macro F1 %", "80.0% macro F1")],
+    [(21, "lazy", "Accuracy %", "95.0%"), (20, "fair", "Macro-F1 %", "80.0% macro-F1")],
 )
 def test_macro_f1_leads_when_classes_are_very_unequal(tmp_path, rarest, winner, heading, value):
     comparison = only(

@@ -12,6 +12,7 @@ import numpy as np
 from harnet.data import physical_units as physical
 from harnet.data.dataset import Channel, Correction, Dataset, Recording
 from harnet.data.devices.base import UNUSED
+from harnet.data.labels import tidy_label
 from harnet.data.table import compat
 from harnet.data.table.files.raw_table import RawTable
 from harnet.data.table.findings import Findings, some
@@ -49,6 +50,7 @@ class Assembly:
         self._headers: set[str] = set()
         self._absent: dict[str, list[HarnetError]] = {}
         self._label_origin = ""
+        self._source_rate: float | None = None
         self._has_numeric_time = self._has_dates = self._is_native = False
 
     def add(self, table: RawTable, layout: Layout, path: PathFacts, one_of_several: bool = False) -> None:
@@ -220,6 +222,11 @@ class Assembly:
             roles=roles,
             columns=columns,
             corrections=corrections,
+            source_rate=self._source_rate,
+            label_names={
+                tidy_label(old): tidy_label(new) for old, new in (self.options.label_names or {}).items()
+            }
+            | dict.fromkeys(map(tidy_label, self.options.unlabelled or ())),
         )
 
     def _refuse_unused_settings(self) -> None:
@@ -282,6 +289,7 @@ class Assembly:
             int(np.searchsorted(np.cumsum([seconds[rate] for rate in rates]), seconds.total() / 2))
         ]
         target = float(self.options.resample or stated or middle)
+        self._source_rate = float(middle) if abs(middle / target - 1) > 0.02 else None
         others = sorted({stream.rate for stream in self.streams if abs(stream.rate / target - 1) > 0.02})
         if others:
             level = "info" if self.options.resample or len(rates) == 1 else "warning"

@@ -63,6 +63,7 @@ ADDED: dict[int, dict[str, Any]] = {
         "smoothing_tried": False,
         "early_reading": True,
     },
+    3: {"label_names": {}},
 }
 
 

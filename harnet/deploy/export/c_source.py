@@ -15,6 +15,7 @@ from harnet.errors import HarnetError
 from harnet.features.rich import FLOOR, RELATIVE_FLOOR
 from harnet.ops.signals.spectra import EMPTY
 from harnet.ops.signals.statistics import FLAT
+from harnet.timeline.events import LEAST_CONFIDENCE, event_reach
 
 #: In the order in which they build on each other.
 LIBRARY = ("vectors.c", "signals.c", "statistics.c", "spectra.c", "pairs.c", "sensors.c")
@@ -27,6 +28,12 @@ def c_sources(model: Pipeline, prefix: str) -> dict[str, str]:
     """The header, the model and the example, by file name. Refuses a model that has no C version."""
     _check(model, prefix)
     classifier = classifier_plans.PLANS[type(model.classifier)](model.classifier, Inputs.of(model.transform))
+    if model.detector and not classifier.scores:
+        raise HarnetError(
+            f"Events need class probabilities, which the C version of {type(model.classifier).__name__} "
+            f"lacks. "
+            "Train with a discriminant (rda, lda, qda), nb, trees, or ann with loss=cross_entropy."
+        )
     angles = 2 * np.pi * np.arange(model.length) / model.length
     templates = Environment(
         loader=PackageLoader(__package__),
@@ -44,6 +51,10 @@ def c_sources(model: Pipeline, prefix: str) -> dict[str, str]:
         "inputs": classifier.inputs,
         "steps": _steps(model, classifier.inputs),
         "trained": model.classifier.class_present[0].cpu().numpy(),
+        "decide": "best_label" if model.detector else "best_class",
+        "is_event": np.isin(model.classes, model.events).astype(int),
+        "event_windows": model.detector and event_reach(model.detector, model.step, model.rate) // model.step,
+        "LEAST_CONFIDENCE": LEAST_CONFIDENCE,
         "cosines": np.cos(angles).round(12),
         "sines": np.sin(angles).round(12),
         **{"FLAT": FLAT, "EMPTY": EMPTY, "FLOOR": FLOOR, "RELATIVE_FLOOR": RELATIVE_FLOOR},
@@ -70,7 +81,7 @@ def _check(model: Pipeline, prefix: str) -> None:
     if type(model.features) not in feature_plans.PLANS:
         raise HarnetError(
             f"The model's features, {type(model.features).__name__}, have no C version. "
-            "Train with features=standard, accelerometer, rich or invariant."
+            "Train with features=standard, accelerometer, rich, event or invariant."
         )
 
 

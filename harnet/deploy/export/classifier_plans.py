@@ -37,6 +37,14 @@ class ClassifierPlan:
     values: dict[str, Any]
     work: dict[str, tuple[str, int]]
 
+    @property
+    def scores(self) -> str | None:
+        """Whether its class scores are ``logits`` or ``weights``; ``None`` if they give no confidence."""
+        if self.template == "layers.c":
+            plain = not self.values["pairs"] and self.values["reject_above"] is None
+            return "logits" if plain and self.values.get("softmax", True) else None
+        return {"rda.c": "logits", "gaussians.c": "logits", "trees.c": "weights"}.get(self.template)
+
 
 def _scores(classifier: Classifier) -> dict[str, tuple[str, int]]:
     return {"scores": ("float", classifier.class_present.shape[1])}
@@ -105,7 +113,7 @@ def _machines(model: svm.MachineClassifier, inputs: Inputs) -> ClassifierPlan:
     pairs = model.strategy == "ovo"
     if kernel == "linear":
         planes = np.stack([own @ vectors[rows] for own, rows in zip(coefficients, members, strict=True)], 1)
-        return _layers(model, inputs, [Layer(planes, bias)], pairs=pairs)
+        return _layers(model, inputs, [Layer(planes, bias)], pairs=pairs, softmax=False)
     machine, place = coefficients.nonzero()
     order = np.argsort(members[machine, place], kind="stable")
     used, counts = np.unique(members[machine, place], return_counts=True)

@@ -13,6 +13,7 @@ from harnet.data.dataset import Notice
 from harnet.deploy.export import c_check
 from harnet.deploy.export.c_check import generated, leading_part
 from harnet.deploy.export.c_source import c_sources
+from harnet.deploy.export.footprint import Footprint, footprint
 from harnet.deploy.model import Model
 from harnet.errors import HarnetError, check_choice
 from harnet.files import write_text
@@ -33,6 +34,7 @@ class Export:
         windows: The number of check windows.
         labels: The different labels that Python gave them.
         generated: Whether the check windows were generated, for want of data.
+        footprint: The flash and the RAM that the C version needs.
     """
 
     files: tuple[Path, ...]
@@ -41,6 +43,7 @@ class Export:
     labels: tuple[str, ...]
     generated: bool
     notices: tuple[Notice, ...]
+    footprint: Footprint | None = None
 
 
 def export(
@@ -55,9 +58,15 @@ def export(
     """Write a model as C99, or a neural network as ONNX, and compare its labels with Python's.
 
     Args:
+        model: From ``train`` or ``load_model``.
+        out: The folder to write to.
+        format: ``c`` or ``onnx``.
         data: Recordings for the check, in any form that ``Model.predict`` takes; by default, generated ones.
         prefix: The start of the C files' and functions' names.
         table: Settings of the table reader, when ``data`` is a path.
+
+    Returns:
+        The files, their agreement with Python and their footprint.
     """
     if not isinstance(model, Model):
         raise HarnetError(f"export takes a model, not a {type(model).__name__}. harnet.load_model opens one.")
@@ -73,6 +82,8 @@ def export(
         raise HarnetError(
             f"This model {kind}, which cannot be exported. Train one on windows, with all the data."
         )
+    if model.detector and format != "c":
+        raise HarnetError(f"format={format} holds no event threshold. Export a model with events as C.")
     guard_torch()
     sources = c_sources(model, prefix) if format == "c" else {}
     folder = Path(out).expanduser()
@@ -101,7 +112,8 @@ def export(
             )
         )
     labels = tuple(model.labels[at] for at in np.unique(expected))
-    return Export(files, agreement, len(windows), labels, data is None, tuple(notices))
+    size = footprint(files[1], files[0]) if format == "c" else None
+    return Export(files, agreement, len(windows), labels, data is None, tuple(notices), size)
 
 
 def _keep_aside(file: Path, text: str) -> list[Notice]:

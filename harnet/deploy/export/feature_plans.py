@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from harnet.data.dataset import Channel
 from harnet.deploy.export.c_text import real
-from harnet.features import accelerometer, invariant, rich, standard
+from harnet.features import accelerometer, event, extended, invariant, rich, standard
 from harnet.features.sensors import Triad, channel_names, find_triads
 
 
@@ -137,6 +137,16 @@ def _rich(features: Any, channels: Sequence[Channel], rate: float, length: int) 
     return _signals_and_pairs(loads | _free_of_orientation(find_triads(channels)), _summaries(length))
 
 
+def _event(features: Any, channels: Sequence[Channel], rate: float, length: int) -> Recipes:
+    yield from _rich(features, channels, rate, length)
+    loads = {stem: _load("channel", index) for index, stem in enumerate(channel_names(channels))}
+    quarters = extended.part_spans(length, extended.QUARTERS)
+    calls = [f"part_mean(s, {start}, {end})" for start, end in quarters]
+    calls += [f"logf(part_power(s, {start}, {end}) + {real(extended.QUIET)})" for start, end in quarters]
+    for stem, load in (loads | _free_of_orientation(find_triads(channels))).items():
+        yield from _of_signal(stem, load, dict(zip(extended.COURSE_NAMES, calls, strict=True)))
+
+
 def _invariant(features: Any, channels: Sequence[Channel], rate: float, length: int) -> Recipes:
     triads, summaries = find_triads(channels), _summaries(length)
     spreads = {
@@ -166,5 +176,6 @@ PLANS: dict[type, Callable[[Any, Sequence[Channel], float, int], Recipes]] = {
     standard.StandardFeatures: _standard,
     accelerometer.AccelerometerFeatures: _accelerometer,
     rich.RichFeatures: _rich,
+    event.EventFeatures: _event,
     invariant.InvariantFeatures: _invariant,
 }

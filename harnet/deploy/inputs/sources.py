@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from harnet.data.dataset import UNLABELLED, Channel, Dataset, Part, Recording
+from harnet.data.dataset import UNLABELLED, Channel, Dataset, Part, Recording, among
 from harnet.data.frames import as_frame
+from harnet.data.labels import label_key, match_labels
 from harnet.deploy.inputs.channels import Match
 from harnet.deploy.inputs.columns import Columns, goes_by_position
 from harnet.deploy.inputs.cutting import Cutter, rate_notices
@@ -47,6 +48,8 @@ def open_source(model: Pipeline, data: Any, table: dict[str, Any], matcher: Matc
             )
         return ModelInput(_in_parts(data), matcher(model, data))
     settings = {"expected": model.file_order, "trained_on": model.columns, "default_rate": model.rate} | table
+    if len(set(map(label_key, model.classes))) < len(model.classes):
+        settings["distinct_labels"] = model.classes
     if isinstance(data, str | os.PathLike):
         from harnet.data.table.reader import read_parts
 
@@ -68,13 +71,33 @@ def open_source(model: Pipeline, data: Any, table: dict[str, Any], matcher: Matc
     return ModelInput(_in_parts(dataset), match, bare=True)
 
 
+def only_subjects(source: ModelInput, subjects: Sequence[str] | None) -> ModelInput:
+    """The source without the other subjects' recordings. A name that none has is refused at its end."""
+    if subjects is None:
+        return source
+    wanted = [str(name) for name in (subjects if isinstance(subjects, list | tuple) else [subjects])]
+
+    def parts() -> Iterator[Part]:
+        seen: dict[str, None] = {}
+        for part in source.parts:
+            data = part.dataset
+            seen |= dict.fromkeys(data.subjects)
+            names = match_labels(wanted, data.subjects)
+            if kept := tuple(recording for recording in data.recordings if recording.subject in names):
+                continues = part.continues and kept[0] is data.recordings[0]
+                yield Part(replace(data, recordings=kept), continues, part.done)
+        among("subjects", wanted, tuple(seen))
+
+    return replace(source, parts=parts())
+
+
 def whole(model: Pipeline, source: ModelInput) -> Dataset:
     """All of a source at once, in the model's channels, physical units and rate."""
     classes: list[str] = []
     stretches: list[tuple[float, list[Recording]]] = []
     for part in source.parts:
         data = part.dataset
-        codes = class_codes(data, classes)
+        codes = class_codes(model, data, classes)
         for number, given in enumerate(data.recordings):
             if number or not part.continues:
                 stretches.append((data.rate, []))
@@ -99,10 +122,23 @@ def whole(model: Pipeline, source: ModelInput) -> Dataset:
     )
 
 
-def class_codes(part: Dataset, classes: list[str]) -> np.ndarray:
-    """From a part's labels to indices into ``classes``, which gains its new ones. The last serves -1."""
-    classes += [name for name in part.classes if name not in classes]
-    return np.array([*map(classes.index, part.classes), UNLABELLED], np.int32)
+def class_codes(model: Pipeline, part: Dataset, classes: list[str]) -> np.ndarray:
+    """From a part's labels to indices into ``classes``, which gains its new ones. The last serves -1.
+
+    A label that the model lacks is renamed as it was in training.
+    """
+    renames = {label_key(old): new for old, new in model.label_names.items()}
+
+    def as_in_training(name: str) -> str | None:
+        spellings = [name, *(old for old, new in part.label_names.items() if new == name)]
+        known = match_labels([name], model.classes)[0] in model.classes
+        return name if known else next((renames[k] for k in map(label_key, spellings) if k in renames), name)
+
+    names = [as_in_training(name) for name in part.classes]
+    classes += [name for name in dict.fromkeys(names) if name is not None and name not in classes]
+    return np.array(
+        [UNLABELLED if name is None else classes.index(name) for name in (*names, None)], np.int32
+    )
 
 
 def _read(

@@ -18,13 +18,14 @@ from harnet.deploy.inputs.sources import ModelInput, class_codes
 from harnet.deploy.pipeline import Pipeline
 from harnet.deploy.prediction.predictions import Predictions
 from harnet.deploy.prediction.preview import SignalPreview
-from harnet.deploy.prediction.scores import score_answers
-from harnet.errors import HarnetError
-from harnet.timeline.bouts import merge_bouts, window_table, with_start_times
+from harnet.deploy.prediction.scores import score_answers, score_timeline
+from harnet.errors import HarnetError, check_choice
+from harnet.timeline.bouts import event_tables, merge_bouts, window_table, with_start_times
 from harnet.timeline.decoding import Decoder
 from harnet.timeline.grid import Grid
 from harnet.timeline.non_wear import NON_WEAR, NonWear
-from harnet.timeline.totals import daily_totals, total_times
+from harnet.timeline.spans import Spans
+from harnet.timeline.totals import daily_totals, subject_totals, total_times
 
 SEGMENTS_BY_LABELS = "The segments were cut where the data's labels change, which a new recording cannot be."
 
@@ -41,14 +42,31 @@ class Classified:
     shares: np.ndarray
 
 
+@dataclass(frozen=True)
+class Extras:
+    """What ``predict`` was asked for. ``unknown`` is the proportion of known windows that may be
+    called so.
+    """
+
+    unknown: float = 0.0
+    probabilities: bool = False
+    count: bool = False
+    adapt: bool = False
+
+    def __post_init__(self) -> None:
+        for name in ("probabilities", "count", "adapt"):
+            check_choice(name, getattr(self, name), (True, False))
+
+
 class Labelling:
     """One pass over a source."""
 
     def __init__(
-        self, model: Pipeline, source: ModelInput, decoder: Decoder, wear: NonWear, allowed: float
+        self, model: Pipeline, source: ModelInput, decoder: Decoder, wear: NonWear, asked: Extras
     ) -> None:
         self.model, self.source, self.decoder = model, source, decoder
-        self.wear, self.allowed = wear, allowed
+        self.wear, self.asked = wear, asked
+        self.truth: list[Spans] = []
         self.sampler = BlockSampler(model.signal_checker(source.match.offered))
         self.preview = SignalPreview(model)
         #: Each stretch without a gap, with no samples.
@@ -81,7 +99,7 @@ class Labelling:
                 self.simulated or data.simulated,
                 None,
             )
-            codes = class_codes(data, self.classes)
+            codes = class_codes(model, data, self.classes)
             for number, given in enumerate(data.recordings):
                 recording = replace(given, signal=self.source.match.apply(given.signal))
                 for observer in (self.sampler, self.wear, self.preview):
@@ -91,6 +109,9 @@ class Labelling:
                     self.stretches.append(replace(given, signal=np.empty(0), labels=np.empty(0)))
                 last = not (number == len(data.recordings) - 1 and following and following.continues)
                 span = cutter.push(recording.signal, codes[given.labels], last)
+                self.truth.append(
+                    Spans.of_samples(codes[given.labels], len(self.stretches) - 1, given.start, data.rate)
+                )
                 self.longest = max(self.longest, cutter.received / data.rate)
                 self.short += last and not cutter.cut_any
                 if span:
@@ -110,7 +131,11 @@ class Labelling:
         stretch, first = places[windows.recording].T
         length = np.full(len(windows), windows.length) if windows.lengths is None else windows.lengths
         return Classified(
-            stretch, first + windows.start, length, windows.label, *self.model.classify(windows, self.allowed)
+            stretch,
+            first + windows.start,
+            length,
+            windows.label,
+            *self.model.classify(windows, self.asked.unknown),
         )
 
     def _conclude(self, found: Classified) -> tuple[Predictions, list[Notice]]:
@@ -126,14 +151,28 @@ class Labelling:
         rows = rows.with_columns(
             clock=np.array([clocks[stretch.clock] for stretch in stretches])[found.stretch]
         )
-        bouts = merge_bouts(rows, grid.run, model.trailing)
+        bouts, events = merge_bouts(rows, grid.run, model.trailing), None
+        if model.detector:
+            rows, events = event_tables(rows, model.detector.detect(grid, answers.label))
+        if self.asked.probabilities:
+            each = self.decoder.probabilities(grid, found.label, found.shares).round(6)
+            rows = rows.hstack(
+                [pl.Series(f"probability_{name}", each[:, at]) for at, name in enumerate(model.classes)]
+            )
         names, true = match_labels(self.classes, labels), None
         scores = confusion = None
         doubts = [*self.source.match.notices, *self._doubts()]
         notices = [*model.warnings, *self.read, *doubts, *self._notes(bool(unworn.any()), found)]
         if (found.truth >= 0).any():
             plain = np.where(unworn, answers.label, found.label) if self.decoder.smooths else None
-            scores, confusion, said = score_answers(answers, plain, found.truth, names, labels)
+            open_set = bool(self.asked.unknown)
+            row, confusion, said = score_answers(answers, plain, found.truth, names, labels, open_set)
+            row |= score_timeline(
+                model, grid, answers.label, Spans.joined(self.truth).merged(), names, open_set
+            )
+            scores = pl.DataFrame(
+                [row], schema_overrides={name: pl.Float64 for name in row if row[name] is None}
+            )
             notices += said
             spelt = pl.Series([*names, ""]).gather(found.truth % (len(names) + 1))
             true = merge_bouts(rows.with_columns(label=spelt), grid.run, model.trailing)
@@ -149,6 +188,9 @@ class Labelling:
             self.preview.timelines(bouts, true),
             labels,
             model.description,
+            subject_totals(bouts, list(clocks), labels[-1]),
+            None if events is None else with_start_times(events, list(clocks)),
+            model.agreement,
         )
         return predictions, [notice for notice in doubts if notice.level == "warning"]
 

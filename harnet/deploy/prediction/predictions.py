@@ -30,7 +30,7 @@ class Predictions(PredictionContent):
     @property
     def tables(self) -> dict[str, pl.DataFrame | None]:
         """By the name of each one's file."""
-        names = ("bouts", "totals", "daily_totals", "scores", "confusion")
+        names = ("bouts", "totals", "daily_totals", "subject_totals", "events", "scores", "confusion")
         return {"predictions.csv": self.windows} | {f"{name}.csv": getattr(self, name) for name in names}
 
     @uses_polars

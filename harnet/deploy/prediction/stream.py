@@ -22,6 +22,7 @@ from harnet.errors import HarnetError, check_number
 from harnet.forks import guard_torch
 from harnet.timeline.bouts import window_table
 from harnet.timeline.decoding import Decoder, OnlineDecoder, WindowLabels
+from harnet.timeline.events import OnlineEvents
 
 #: How long a stream holds back its labels while the values do not tell the order of unnamed columns.
 PATIENCE_SECONDS = 30.0
@@ -65,10 +66,14 @@ class Stream:
         self.notices: list[Notice] = [*model.warnings, *decoder.notices]
         self.lag = decoder.after * model.step / model.rate
         self._tell(rate_notices(model, rate))
+        self._events = model.detector and OnlineEvents(model.detector, model.step, model.rate)
         self._nothing = self._table(*self._decoder.push(self._decoder.held, last=False))
 
     def push(self, samples: Any) -> pl.DataFrame:
-        """Take ``[time, channel]``, a table with names, or one sample; return the windows now final."""
+        """Take ``[time, channel]``, a table with names, or one sample; return the windows now final.
+
+        For a model with events, the column ``event`` names the event that a window raises, if any.
+        """
         if self._closed:
             raise HarnetError("This stream is closed. Start another with model.stream().")
         plain = isinstance(samples, np.ndarray) and not samples.dtype.names
@@ -144,4 +149,7 @@ class Stream:
     def _table(self, start: np.ndarray, answers: WindowLabels) -> pl.DataFrame:
         model = self._model
         table = window_table(start / model.rate, model.length / model.rate, model.labels, answers)
+        if self._events:
+            raises = pl.Series(self._events.push(start, answers.label))
+            table = table.with_columns(event=pl.when(raises).then("label"))
         return table.with_columns(simulated=True) if model.simulated else table

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,7 @@ import torch
 from harnet.classifiers.base import FAILED, OK, Classifier
 from harnet.compute import Compute
 from harnet.data.dataset import Dataset, Notice
+from harnet.data.event_windows import event_names, for_events
 from harnet.data.quality.profile import fit_profile, typical_gravity
 from harnet.data.windows import SEGMENTS, Windowing, Windows
 from harnet.deploy.inputs.channels import in_file_order
@@ -22,6 +24,7 @@ from harnet.deploy.training.held_out import with_held_out
 from harnet.errors import HarnetError, check_choice, check_number
 from harnet.evaluation.inner_folds import deal_blocks, deal_groups
 from harnet.evaluation.seeds import derive_seed
+from harnet.evaluation.splits import capped_rows
 from harnet.features.base import FeatureSet
 from harnet.reduction.base import Reduction, Transform
 from harnet.reduction.reducer import fit_on_all
@@ -29,6 +32,9 @@ from harnet.study.identity import describe
 from harnet.study.inputs import stages_for
 from harnet.study.preparation import feature_table
 from harnet.study.sensors import Sensors
+from harnet.study.whole_recordings import WholeRecordings
+from harnet.timeline.events import TOLERANCE, Detector, check_event_settings
+from harnet.timeline.notices import unlabelled_time
 
 UNKNOWN_FOLDS = 4
 
@@ -44,6 +50,10 @@ def train(
     seed: int = 0,
     compute: Compute | None = None,
     calibrate: bool = True,
+    events: Sequence[str] | None = None,
+    false_alarms_per_hour: float | None = None,
+    event_tolerance: float = TOLERANCE,
+    max_windows: int | None = None,
 ) -> Model:
     """Fit the reduction and a copy of the classifier on every labelled window.
 
@@ -53,7 +63,16 @@ def train(
     check_number("seed", seed, at_least=0, whole=True)
     compute = compute or Compute()
     compute.activate()
+    check_event_settings(events, false_alarms_per_hour, event_tolerance)
+    names = event_names(events, dataset)
+    if names and not calibrate:
+        raise HarnetError(
+            "The events' threshold is set on the held-out fits that calibrate=false leaves out."
+        )
+    window = for_events(window, dataset, names)
     windows = _training_windows(dataset, window, sensors, classes=2)
+    windows = windows.select(capped_rows(windows.subject, windows.label, max_windows))
+    detector = Detector.untuned([*map(dataset.classes.index, names)], event_tolerance) if names else None
     data = windows.dataset
     given, (features, reduction) = features, stages_for(classifier, features, reduction)
     side_features = _side_features(given, windows) if classifier.reads_windows else None
@@ -70,6 +89,7 @@ def train(
     notices = [
         *data.notices,
         *windows.notices,
+        *unlabelled_time(data),
         *[Notice(f"The classifier's fit is {status}.")] * (status != OK),
     ]
     profile = fit_profile(
@@ -102,10 +122,23 @@ def train(
         headers={c.name: dataset.columns[c.name] for c in data.channels if c.name in dataset.columns},
         segments=window.labels == SEGMENTS,
         side_features=side_features,
+        detector=detector and replace(detector, asked=false_alarms_per_hour),
+        label_names=dict(dataset.label_names),
     )
     del problems, fitted
     return (
-        replace(model, **with_held_out(model, windows, table, reduction, int(seed))) if calibrate else model
+        replace(
+            model,
+            **with_held_out(
+                model,
+                WholeRecordings(windows, None if model.segments else window),
+                table,
+                reduction,
+                int(seed),
+            ),
+        )
+        if calibrate
+        else model
     )
 
 

@@ -11,17 +11,19 @@ from torch import Tensor
 
 from harnet.classifiers.base import FAILED, REJECTED, Classifier
 from harnet.data.dataset import Notice
-from harnet.data.windows import Windows
 from harnet.deploy.pipeline import Pipeline
+from harnet.errors import HarnetError
 from harnet.evaluation.calibration import fit_calibration, fit_votes
-from harnet.evaluation.inner_folds import deal_blocks, deal_groups
 from harnet.evaluation.seeds import derive_seed
 from harnet.reduction.base import Reduction
 from harnet.reduction.inputs import Cell, FeatureTable, Rows
 from harnet.reduction.reducer import Reducer
+from harnet.study.measures.inner_fits import INNER_FOLDS
+from harnet.study.whole_recordings import WholeRecordings
 from harnet.timeline.decoding import default_lag, vote
 from harnet.timeline.hmm import chains
 from harnet.timeline.hmm_tuning import choose_smoother, flattery
+from harnet.timeline.scoring import agreement, subject_minutes
 
 FOLDS = 5
 #: Of those, the folds that a classifier gets which fits one cell at a time, and takes long over it.
@@ -29,7 +31,7 @@ SLOW_FOLDS = 2
 FEWEST_WINDOWS = 10
 VOTE_SIZES = (2, 3, 5, 9, 17, 33, 65)
 SAME_WEARER = (
-    "Training had no second person for most activities, so probability is calibrated on other stretches of "
+    "Training had no second subject for most activities, so probability is calibrated on other stretches of "
     "time. For a new wearer it will be too high."
 )
 
@@ -43,7 +45,6 @@ class Trial:
         fold: Each one's fold, and ``training_fold`` that of each training window.
     """
 
-    windows: Windows
     table: FeatureTable
     rows: np.ndarray
     fold: np.ndarray
@@ -51,43 +52,59 @@ class Trial:
 
 
 def with_held_out(
-    model: Pipeline, trained: Windows, table: FeatureTable, reduction: Reduction, seed: int
+    model: Pipeline, whole: WholeRecordings, table: FeatureTable, reduction: Reduction, seed: int
 ) -> dict[str, Any]:
-    """The fields of a model that held-out fits give: its calibrations, its smoother, and notices."""
-    trial, by_person = _trial(model, trained, table)
+    """The fields of a model that held-out fits give: calibrations, smoother, threshold, agreement,
+    notices.
+    """
+    trained, windows = whole.trained, model.cut(whole.trained.dataset)
+    windows = trained if model.segments else windows
+    folds = INNER_FOLDS if model.detector else FOLDS
+    training_fold, fold, by_subject = whole.inner_folds(np.arange(len(trained)), folds)
+    # Where most windows have no label, only an event's neighbours are worth their time.
+    wanted = (fold >= 0) & ((windows.label >= 0) | ((windows.label < 0).mean() <= 0.5) | bool(model.detector))
     try:
-        shares, label = _out_of_fold(model, trial, reduction, seed)
+        confidence, label = _out_of_fold(
+            model, _trial(model, whole, table, wanted, fold, training_fold), reduction, seed
+        )
     except ValueError as error:  # such as too few windows for the classifier, once some are held out
         return _without(model, str(error).rstrip("."))
-    done = label >= 0
-    windows, shares, label, fold = trial.windows.select(done), shares[done], label[done], trial.fold[done]
+    done = np.flatnonzero(wanted)[label >= 0]
+    confidence, label = confidence[label >= 0], label[label >= 0]
+    windows, grid, fold = windows.select(done), whole.grid[done], fold[done]
     # A class that a fold never saw says nothing of the model, which has seen it.
     seen = np.array(
-        [
-            np.isin(np.arange(len(model.classes)), trained.label[trial.training_fold != f])
-            for f in range(FOLDS)
-        ]
+        [np.isin(np.arange(len(model.classes)), trained.label[training_fold != f]) for f in range(folds)]
     )
     truth = np.where((windows.label >= 0) & seen[fold, windows.label], windows.label, -1)
     if (scored := truth >= 0).sum() < FEWEST_WINDOWS:
         return _without(model, "there are too few windows")
-    notices = [Notice(SAME_WEARER, "info")] * (not by_person)
-    held_out = {
-        "windows": int(scored.sum()),
-        "people": by_person,
-        "accuracy": float((label == truth)[scored].mean()),
-    }
-    fields: dict[str, Any] = {"calibration": fit_calibration(shares[scored], label[scored], truth[scored])}
-    if not model.segments:
-        probabilities, stretch = fields["calibration"](shares, label), windows.recording * FOLDS + fold
+    notices, fields = [Notice(SAME_WEARER, "info")] * (not by_subject), dict[str, Any]()
+    bouts = whole.truth[np.isin(whole.truth.stretch, grid.stretch)]
+    if model.detector:
+        fields["detector"] = detector = model.detector.tuned(grid, confidence, bouts, model.detector.asked)
+        label, notices = detector.decide(label, confidence), notices + detector.notices()
+    held_out: dict[str, Any] = {"windows": int(scored.sum()), "people": by_subject}
+    held_out["accuracy"] = float((label == truth)[scored].mean())
+    fields["calibration"] = fit_calibration(confidence[scored], label[scored], truth[scored])
+    if by_subject and not (model.segments or model.detector):
+        wearers = [recording.subject for recording in trained.dataset.recordings]
+        held_out["agreement"] = agreement(
+            subject_minutes(bouts, grid.spans(label), wearers, model.classes)
+        ).to_dicts()
+    if not (model.segments or model.detector):
+        probabilities, stretch = fields["calibration"](confidence, label), windows.recording * FOLDS + fold
         votes = {size: vote(label, probabilities, stretch, size) for size in VOTE_SIZES}
         fields["vote_calibration"] = fit_votes(
             {size: (mean[scored], (winner == truth)[scored]) for size, (winner, mean) in votes.items()}
         )
         sequence, lag = chains(windows) * FOLDS + fold, default_lag(model.step / model.rate)
-        fields |= {"smoothing_tried": True, "smoother": choose_smoother(shares, truth, sequence, fold, lag)}
+        fields |= {
+            "smoothing_tried": True,
+            "smoother": choose_smoother(confidence, truth, sequence, fold, lag),
+        }
         if smoother := fields["smoother"]:
-            posterior = smoother.posterior(shares, sequence, lag)[scored]
+            posterior = smoother.posterior(confidence, sequence, lag)[scored]
             fields["smoothed_calibration"] = fit_calibration(posterior, posterior.argmax(1), truth[scored])
             held_out["smoothed_accuracy"] = float((posterior.argmax(1) == truth[scored]).mean())
             notices += [Notice(f"For smooth=auto: {notice.message}", "info") for notice in flattery(windows)]
@@ -95,23 +112,29 @@ def with_held_out(
 
 
 def _without(model: Pipeline, reason: str) -> dict[str, Any]:
+    if model.detector:
+        raise HarnetError(
+            f"The events' threshold needs held-out fits, which failed: {reason}. Record more events."
+        )
     message = (
         f"The model gives no probability and cannot smooth=auto, since its held-out fits failed: {reason}."
     )
     return {"notices": (*model.notices, Notice(message, "info"))}
 
 
-def _trial(model: Pipeline, trained: Windows, table: FeatureTable) -> tuple[Trial, bool]:
-    """And whether its folds hold out people, where the rest hold out stretches of time."""
-    windows = model.cut(trained.dataset)
-    if (windows.label < 0).mean() > 0.5 or model.segments:
-        windows = windows.select(windows.label >= 0)
-    span = max(len(recording.signal) for recording in trained.dataset.recordings)
-    known, wanted = (own.recording * span + own.start for own in (trained, windows))
-    rows = np.searchsorted(known, wanted).clip(max=len(known) - 1)
-    if (extra := known[rows] != wanted).any():
-        rows[extra] = len(known) + np.arange(extra.sum())
-        values = model.features.extract(windows.select(extra), model.compute).values
+def _trial(
+    model: Pipeline,
+    whole: WholeRecordings,
+    table: FeatureTable,
+    wanted: np.ndarray,
+    fold: np.ndarray,
+    training_fold: np.ndarray,
+) -> Trial:
+    """Of the ``wanted`` grid windows, with the features of those that were not trained on."""
+    rows = whole.rows[wanted]
+    if (extra := rows >= len(whole.trained)).any():
+        values = model.features.extract(whole.extended.select(rows[extra]), model.compute).values
+        rows[extra] = len(whole.trained) + np.arange(extra.sum())
         filler = table.labels.new_zeros(len(values))
         table = replace(
             table,
@@ -119,14 +142,7 @@ def _trial(model: Pipeline, trained: Windows, table: FeatureTable) -> tuple[Tria
             labels=torch.cat([table.labels, filler]),
             groups=None if table.groups is None else torch.cat([table.groups, filler]),
         )
-    fold = deal_groups(trained.subject, FOLDS)
-    shared = [own for own in np.unique(trained.label) if np.ptp(fold[trained.label == own])]
-    if len(shared) > 1 and np.isin(trained.label, shared).mean() >= 0.5:
-        subject = np.searchsorted(np.unique(trained.subject), windows.subject)
-        return Trial(windows, table, rows, subject % FOLDS, fold), True
-    fold = deal_blocks(trained.label, FOLDS)
-    nearest = np.searchsorted(known, wanted).clip(max=len(known) - 1)
-    return Trial(windows, table, rows, fold[nearest], fold), False
+    return Trial(table, rows, fold[wanted], training_fold)
 
 
 def _out_of_fold(
@@ -135,7 +151,7 @@ def _out_of_fold(
     """Each window's confidences and class from a fit without its fold, or class -1 if there is none."""
     classifier, compute, table = model.classifier, model.compute, trial.table
     folds = [fold for fold in np.unique(trial.fold).tolist() if (trial.training_fold != fold).any()]
-    folds = folds[:SLOW_FOLDS] if classifier.most_cells == 1 else folds
+    folds = folds[:SLOW_FOLDS] if classifier.most_cells == 1 and not model.detector else folds
     tests = [np.flatnonzero(trial.fold == fold) for fold in folds]
     columns = np.arange(len(table.names))
     cells = [

@@ -22,14 +22,14 @@ from harnet.ops.native.lanes import (
     store,
 )
 from harnet.ops.native.threads import run_slices
-from harnet.ops.smo.gram import CellRows, Spans, cell_row
+from harnet.ops.smo.gram import CellRows, MachineRows, cell_row
 from harnet.ops.smo.machines import REST, Assignment, Solution
 from harnet.ops.smo.steps import Dual, Workspace, list_rows, optimise
 
 
 @inlined
 def _reset(
-    dual: Dual, spans: Spans, positive: int, labels: Floats, weights: Floats, diagonal: Floats
+    dual: Dual, spans: MachineRows, positive: int, labels: Floats, weights: Floats, diagonal: Floats
 ) -> None:
     no_unrolling()
     for row in range(0, spans.size, WIDTH):
@@ -60,7 +60,9 @@ def _solve(
     no_unrolling()
     dual, cache, count = work.dual, work.cache, 0
     for machine in range(len(machines)):
-        spans = Spans(machines[machine, 1], machines[machine, 2], machines[machine, 3], machines[machine, 4])
+        spans = MachineRows(
+            machines[machine, 1], machines[machine, 2], machines[machine, 3], machines[machine, 4]
+        )
         # Against the rest, every machine has the same rows, and so can keep the cache.
         if machine == 0 or spans.first_size < spans.size:
             cache.row_in[-1] = 0

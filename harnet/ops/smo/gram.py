@@ -48,7 +48,7 @@ class Cache(NamedTuple):
     row_in: Indices  # each slot's row; last, the number of slots handed out so far
 
 
-class Spans(NamedTuple):
+class MachineRows(NamedTuple):
     """Where a machine's rows lie among the cell's."""
 
     first: int
@@ -58,7 +58,7 @@ class Spans(NamedTuple):
 
 
 @inlined
-def cell_row(spans: Spans, row: int) -> int:
+def cell_row(spans: MachineRows, row: int) -> int:
     return spans.first + row if row < spans.first_size else spans.second + row - spans.first_size
 
 
@@ -132,7 +132,7 @@ def _copy(source: Floats, start: int, target: Floats, at: int, size: int) -> Non
 
 
 @inner
-def _fill(rows: CellRows, cache: Cache, spans: Spans, row: int, in_use: int) -> None:
+def _fill(rows: CellRows, cache: Cache, spans: MachineRows, row: int, in_use: int) -> None:
     no_unrolling()
     slots = min(len(cache.values) // spans.size, spans.size)
     while True:
@@ -166,7 +166,7 @@ def _fill(rows: CellRows, cache: Cache, spans: Spans, row: int, in_use: int) -> 
 
 
 @inlined
-def fetch(rows: CellRows, cache: Cache, spans: Spans, row: int, in_use: int) -> int:
+def fetch(rows: CellRows, cache: Cache, spans: MachineRows, row: int, in_use: int) -> int:
     """The offset in ``cache.values`` of a machine's kernel row. That of the row ``in_use`` stays valid."""
     no_unrolling()
     if cache.slot_of[row] < 0:

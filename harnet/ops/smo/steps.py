@@ -29,7 +29,7 @@ from harnet.ops.native.lanes import (
     no_unrolling,
     store,
 )
-from harnet.ops.smo.gram import Cache, CellRows, Spans, fetch
+from harnet.ops.smo.gram import Cache, CellRows, MachineRows, fetch
 from harnet.ops.smo.machines import FLAT
 
 #: The most rows that a shrunk problem has. It is fixed, so that results do not depend on the memory budget.
@@ -132,7 +132,7 @@ def _partner(dual: Dual, size: int, values: Floats, at: int, riser: int) -> int:
 
 @inner
 def _iterate(
-    dual: Dual, rows: CellRows, cache: Cache, spans: Spans, penalty: float, tolerance: float, limit: int
+    dual: Dual, rows: CellRows, cache: Cache, spans: MachineRows, penalty: float, tolerance: float, limit: int
 ) -> tuple[int, float, float]:
     """Step until within ``tolerance``, or ``limit`` times.
 
@@ -188,7 +188,7 @@ def _list_active(dual: Dual, size: int, high: float, low: float, active: Indices
 
 @inlined
 def _shrink(
-    dual: Dual, rows: CellRows, cache: Cache, spans: Spans, shrunk: Shrunk, count: int, size: int
+    dual: Dual, rows: CellRows, cache: Cache, spans: MachineRows, shrunk: Shrunk, count: int, size: int
 ) -> None:
     no_unrolling()
     small, active = shrunk.dual, shrunk.active
@@ -206,7 +206,9 @@ def _shrink(
 
 
 @inlined
-def _unshrink(dual: Dual, rows: CellRows, cache: Cache, spans: Spans, shrunk: Shrunk, count: int) -> None:
+def _unshrink(
+    dual: Dual, rows: CellRows, cache: Cache, spans: MachineRows, shrunk: Shrunk, count: int
+) -> None:
     no_unrolling()
     # Large moves cancel each other, so they are added up in float64.
     change = shrunk.change
@@ -226,7 +228,7 @@ def _unshrink(dual: Dual, rows: CellRows, cache: Cache, spans: Spans, shrunk: Sh
 
 @inlined
 def optimise(
-    work: Workspace, rows: CellRows, spans: Spans, penalty: float, tolerance: float, limit: int
+    work: Workspace, rows: CellRows, spans: MachineRows, penalty: float, tolerance: float, limit: int
 ) -> tuple[float, bool]:
     """Go on from the present coefficients. Returns the bias and whether the machine converged."""
     no_unrolling()
@@ -244,7 +246,7 @@ def optimise(
             _shrink(dual, rows, cache, spans, shrunk, count, size)
             _mark_all(shrunk.dual, size, penalty)
             stint = min(SHRUNK_STEPS_A_ROW * size, limit - spent)
-            small = Spans(size, size, size, size)
+            small = MachineRows(size, size, size, size)
             spent += _iterate(shrunk.dual, rows, shrunk.cache, small, penalty, tolerance, stint)[0]
             _unshrink(dual, rows, cache, spans, shrunk, count)
             stint = WIDTH

@@ -23,12 +23,14 @@ from harnet.report.sections import (
     conditions,
     cost,
     data_settings,
+    events,
     features,
     hyperparameters,
     recordings,
     sensors,
     subjects,
     sweeps,
+    whole_recordings,
 )
 from harnet.report.sections.score_blocks import Block
 from harnet.report.tables.table import Table
@@ -159,13 +161,16 @@ def _overview(groups: list[list[Comparison]], ranked: list[Comparison]) -> Chapt
 def _details(one: Comparison, family: list[Comparison] | None, margin: float, prefix: str) -> Chapter:
     """To keep the page small, only the comparison that is given its ``family`` has figures."""
     sections = {
+        "Events": events.blocks(one),
         "Classifiers": classifiers.blocks(one, family or [one]),
-        "Settings": hyperparameters.blocks(one),
+        "Whole recordings": whole_recordings.blocks(one),
+        "Hyperparameters": hyperparameters.blocks(one),
         "Smoothing": conditions.blocks(one, "smoothed"),
         "Turned units": conditions.blocks(one, "turned"),
         "Sensors": sensors.blocks(one, margin),
-        "People": subjects.blocks(one),
+        "Subjects": subjects.blocks(one),
         "Activities": activities.blocks(one),
+        "Labels": whole_recordings.suspects(one),
         "Time and storage": cost.blocks(one),
         "Features": features.blocks(one),
         "Recordings": recordings.blocks(one) if family else [],

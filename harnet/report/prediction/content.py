@@ -27,6 +27,11 @@ class PredictionContent:
         timelines: The first few recordings, for the page.
         labels: The model's classes, then its names for what is unknown and for non-wear.
         model: A line that describes the model.
+        subject_totals: Each ``subject``'s ``minutes``, ``bouts`` and ``median_bout_seconds`` of each
+            ``label`` beside the ``worn_minutes``, by ``date`` where there are dates.
+        events: For a model with events, each detection's ``recording``, ``subject``, ``label``, ``start``,
+            ``end`` and ``probability``, and when a stream would have ``raised`` it.
+        agreement: How far the minutes of a held-out subject in training were off, for each ``label``.
     """
 
     windows: pl.DataFrame
@@ -40,3 +45,6 @@ class PredictionContent:
     timelines: tuple[Timeline, ...]
     labels: tuple[str, ...]
     model: str
+    subject_totals: pl.DataFrame | None = None
+    events: pl.DataFrame | None = None
+    agreement: pl.DataFrame | None = None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import cycle
@@ -15,7 +16,8 @@ from harnet.report.figures.chart import Chart
 from harnet.report.figures.heat_maps import confusion_chart
 from harnet.report.figures.style import COLOURS
 from harnet.report.prediction.charts import overview_chart, timeline_chart
-from harnet.report.tables.table import Entry, Table
+from harnet.report.prediction.summary import AGREEMENT, agreement_texts, score_lines
+from harnet.report.tables.table import MOST_ROWS, Entry, Table
 from harnet.report.wording import SIMULATED
 from harnet.text import counted, duration
 
@@ -77,7 +79,13 @@ def page_of(labelled: PredictionContent) -> PredictionPage:
         "confusion": _confusion(labelled.confusion, labelled.labels, context),
         "timelines": [timeline_chart(timeline, colours, context) for timeline in timelines],
         "some": f"the first {len(timelines)} of {recordings:,} recordings" * (recordings > len(timelines)),
-        "tables": [_totals(labelled.totals, context), *_daily(labelled, context)],
+        "score_lines": [] if labelled.scores is None else score_lines(labelled.scores.row(0, named=True))[1:],
+        "tables": [
+            *_events(labelled, context),
+            _totals(labelled, context),
+            *_subjects(labelled, context),
+            *_daily(labelled, context),
+        ],
     }
     return PredictionPage(overview_chart(timelines, colours, context), values)
 
@@ -91,12 +99,54 @@ def _colours(labelled: PredictionContent) -> dict[str, str]:
     return dict(zip(names, cycle(vivid))) | dict(zip((unknown, unworn), GREYS, strict=True))
 
 
-def _totals(totals: pl.DataFrame, context: str) -> Table:
+def _totals(labelled: PredictionContent, context: str) -> Table:
+    off = agreement_texts(labelled)
     rows = [
-        [label, duration(seconds), Entry(f"{share:.1%}", share), f"{bouts:,}", duration(seconds / bouts)]
-        for label, seconds, share, bouts in totals.rows()
+        [
+            label,
+            duration(seconds),
+            Entry(f"{share:.1%}", share),
+            f"{bouts:,}",
+            duration(seconds / bouts),
+            *[off.get(label, "")] * bool(off),
+        ]
+        for label, seconds, share, bouts in labelled.totals.rows()
     ]
-    return Table("", "Time in each activity", context, ["Label", "Time", "Share", "Bouts", "Mean bout"], rows)
+    header = ["Label", "Time", "Share", "Bouts", "Mean bout", *["Bias (limits)"] * bool(off)]
+    return Table("", "Time in each activity", context, header, rows, AGREEMENT * bool(off))
+
+
+def _events(labelled: PredictionContent, context: str) -> list[Table]:
+    if labelled.events is None:
+        return []
+    listed = labelled.events.head(MOST_ROWS).rows(named=True)
+    rows = [
+        (r["recording"], r["label"], r.get("start_time") or f"{r['start']:.1f} s", f"{r['probability']:.0%}")
+        for r in listed
+    ]
+    title, note = f"{counted(len(labelled.events), 'event')} detected", "events.csv has all."
+    return [
+        Table(
+            "", title, context, ["Recording", "Event", "Start", "Probability"], rows, note, 3, len(rows) > 15
+        )
+    ]
+
+
+def _subjects(labelled: PredictionContent, context: str) -> list[Table]:
+    totals = labelled.subject_totals
+    if totals is None or totals["subject"].n_unique() < 2:
+        return []
+    labels = labelled.totals["label"].head(MOST_DAILY_LABELS).to_list()
+    minutes: dict[str, Counter[str]] = defaultdict(Counter)
+    for subject, label, own in totals.select("subject", "label", "minutes").rows():
+        minutes[subject][label] += own
+    rows = [
+        [name, *(Entry(f"{own[label]:.1f}", own[label] / own.total()) for label in labels)]
+        for name, own in minutes.items()
+    ]
+    return [
+        Table("", "Minutes by subject", context, ["Subject", *labels], rows, "subject_totals.csv has more.")
+    ]
 
 
 def _daily(labelled: PredictionContent, context: str) -> list[Table]:

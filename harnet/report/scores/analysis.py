@@ -153,7 +153,7 @@ def fastest_for_their_error(comparison: Comparison) -> list[Configuration]:
 def change(comparison: Comparison, one: Configuration, treatment: str) -> tuple[float, Estimate] | None:
     """Its ``smoothed`` or ``turned`` score, and that minus the plain one. ``None`` if it has none."""
     column = f"{treatment}_{comparison.measure}"
-    if comparison.results.cells[column][one.rows[0]] is None:
+    if comparison.manifest.events or comparison.results.cells[column][one.rows[0]] is None:
         return None
     scores = comparison.samples(one, column)
     if np.isnan(scores).any():

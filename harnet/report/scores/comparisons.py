@@ -6,11 +6,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import polars as pl
 
 from harnet.report.curves import mean_curves
 from harnet.report.scores.configuration import Configuration
-from harnet.report.statistics import Estimate, nested_scores, t_interval, wilson_interval
+from harnet.report.statistics import Estimate, nested_scores, pseudo_values, t_interval, wilson_interval
 from harnet.report.wording import SIMULATED, capitalised
+from harnet.study.pooling import timeline_scores
 from harnet.study.results import Results, Run
 from harnet.study.store import Manifest
 from harnet.text import counted
@@ -29,7 +31,7 @@ SCHEMES = {
 #: Schemes whose folds are the same independent groups in every repeat.
 HELD_OUT = {"loso": "subject", "leave_dataset_out": "data set"}
 RANDOM_SCHEMES = ("kfold", "rrss", "holdout", "loo")
-MEASURES = {"accuracy": "accuracy", "macro_f1": "macro F1"}
+MEASURES = {"accuracy": "accuracy", "macro_f1": "macro-F1", "event_f1": "event F1"}
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ class Baseline:
     activity: str
     accuracy: float
     macro_f1: float
+    event_f1: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +51,7 @@ class Comparison:
     Args:
         runs: Those that hold its cells, the best configuration's first.
         manifest: That of its run with the most channels.
-        measure: The score that ranks it, ``accuracy`` or ``macro_f1``.
+        measure: The score that ranks it, one of ``MEASURES``.
         data_settings: The settings of the data and its windows that a sweep varies.
         split_settings: Those of the scheme and the seed.
         repeats: ``[sample]``, the repeat that each subject or split belongs to.
@@ -136,7 +139,8 @@ class Comparison:
 
     @property
     def sample_noun(self) -> str:
-        return HELD_OUT.get(self.scheme, "split")
+        noun = HELD_OUT.get(self.scheme, "split")
+        return "group" if noun == "subject" and self.manifest.subjects_guessed else noun
 
     @property
     def interval_method(self) -> str:
@@ -145,6 +149,8 @@ class Comparison:
             return f"none, since one split gives only one {self.measure_name}"
         if len(self.repeats) < 2:
             return "Wilson's interval over the windows of one split, too narrow if windows are alike"
+        if self.measure == "event_f1":
+            return f"jackknife t interval over {samples}"
         return f"{'corrected resampled ' if self.test_to_train else ''}t interval over {samples}"
 
     def estimate(self, one: Configuration) -> Estimate:
@@ -170,6 +176,50 @@ class Comparison:
             return None
         scores = np.stack([one.scores for one in self.ranked])
         return np.concatenate([nested_scores(scores[:, some]) for some in folds])
+
+    def timeline_seconds(self, one: Configuration, name: str = "timeline") -> np.ndarray | None:
+        """``[sample, (right, true, predicted), class]``, if its held-out recordings were labelled whole."""
+        stored = self.results.timelines.get(name, {})
+        if not one.ranked or not all(row in stored for row in one.rows):
+            return None
+        seconds = np.zeros((len(self.repeats), *stored[one.rows[0]].shape))
+        for row, split in zip(
+            one.rows, self.results.cells[one.rows].select("repeat", "fold").rows(), strict=True
+        ):
+            if split in self.sample_of:
+                seconds[self.sample_of[split]] += stored[row]
+        return seconds
+
+    def pooled(self, seconds: np.ndarray) -> dict[str, Estimate]:
+        """``accuracy`` and ``macro_f1`` over every labelled sample, with jackknife intervals."""
+
+        def estimate(measure: str) -> Estimate:
+            def score(counts: np.ndarray) -> np.ndarray:
+                return timeline_scores(counts)[measure]
+
+            first = t_interval(pseudo_values(seconds[self.repeats == self.repeats[0]], score))
+            mean = float(score(seconds.sum(0)))
+            return Estimate(mean, mean + first.low - first.mean, mean + first.high - first.mean)
+
+        return {measure: estimate(measure) for measure in ("accuracy", "macro_f1")}
+
+    @cached_property
+    def nested_seconds(self) -> np.ndarray | None:
+        """``timeline_seconds``, with each sample's from the configuration that did best on the others."""
+        if self.nested is None or self.timeline_seconds(self.best) is None:
+            return None
+        scores, chosen = np.stack([one.scores for one in self.ranked]), []
+        for at, repeat in enumerate(self.repeats):
+            chosen.append(int((scores[:, self.repeats == repeat].sum(1) - scores[:, at]).round(12).argmax()))
+        own = {index: self.timeline_seconds(self.ranked[index]) for index in set(chosen)}
+        picked = [seconds[at] for at, index in enumerate(chosen) if (seconds := own[index]) is not None]
+        return np.stack(picked) if len(picked) == len(chosen) else None
+
+    def held_out(self, name: str) -> pl.DataFrame | None:
+        """A table of the best configuration's ``HeldOutTables``, if its run stored that one's."""
+        best, stored = self.best, self.best.run.held_out
+        own = [best.stored_name, best.key["units"], best.key["modalities"]]
+        return stored.table(name) if stored and stored.configuration == own else None
 
     def confusion(self, one: Configuration) -> np.ndarray:
         return total(self.results.confusion, one.rows)

@@ -50,6 +50,7 @@ class Configuration:
         reads_windows: Whether it takes raw windows in place of the study's features.
         rows: Its scored cells, as rows of ``Results.cells``.
         scores: The comparison's measure ``[sample]`` on its subjects or splits; NaN where it has none.
+            For event F1, which is pooled, they are jackknife pseudo-values.
         score: Their mean.
     """
 
@@ -71,6 +72,7 @@ class Configuration:
     accuracy: float
     balanced_accuracy: float
     macro_f1: float
+    event_f1: float
     fit_seconds: float
     predict_seconds: float
     cost: Cost

@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from harnet.evaluation.metrics import score_confusion
 from harnet.report.scores.comparisons import HELD_OUT, SCHEMES, Comparison, as_words, total
 from harnet.report.scores.configuration import Configuration, Cost
-from harnet.report.statistics import class_scores
+from harnet.report.statistics import pseudo_values
+from harnet.study.pooling import EVENT_COUNTS, event_f1
 from harnet.study.results import COSTS, KEYS, Results, leading_score
 from harnet.study.store import Manifest
 
@@ -59,7 +61,7 @@ def compare(results: Results) -> list[Comparison]:
         row["subset"] = _subset_name(row, len(unit_sets[row["dataset"]]) > 1, kinds_vary)
         fixed = _settings(row["variant"], *COMPARED)
         groups[(row["dataset"], row["cv"], row["protocol"], *as_words(fixed))].append(row)
-    names = ("repeat", "fold", "accuracy", "macro_f1", "n_test", "n_train")
+    names = ("repeat", "fold", "accuracy", "macro_f1", "n_test", "n_train", *EVENT_COUNTS)
     columns = {name: results.cells[name].to_numpy() for name in names}
     found = [_comparison(results, own, columns) for own in groups.values()]
     data = list(dict.fromkeys(one.data_name for one in found))
@@ -91,6 +93,8 @@ def _subset_name(row: Row, units_vary: bool, kinds_vary: bool) -> str:
 
 
 def _measure(results: Results, rows: list[Row], manifest: Manifest) -> str:
+    if manifest.events:
+        return "event_f1"
     fullest = max(rows, key=lambda row: len(row["rows"]))
     if not fullest["rows"] or fullest["n_test"] == 1:  # one window has no mean over classes
         return "accuracy"
@@ -105,7 +109,14 @@ def _comparison(results: Results, rows: list[Row], columns: dict[str, np.ndarray
     repeats, folds = np.divmod(splits, fold.max() + 1)
     scores = np.full((len(rows), len(splits)), np.nan)
     owner = np.repeat(np.arange(len(rows)), [len(row["cells"]) for row in rows])
-    scores[owner, split] = columns[measure][cells]
+    if measure == "event_f1":
+        counts = np.full((*scores.shape, len(EVENT_COUNTS)), np.nan)
+        counts[owner, split] = np.stack([columns[name][cells] for name in EVENT_COUNTS], 1)
+        for own, found in zip(scores, counts, strict=True):
+            known = ~np.isnan(found[:, 0])
+            own[known] = pseudo_values(found[known], lambda pooled: event_f1(*pooled.T))
+    else:
+        scores[owner, split] = columns[measure][cells]
     # Rank on the splits of the most complete configuration, so that skipping a hard one gains nothing.
     used = ~np.isnan(scores[np.isnan(scores).sum(axis=1).argmin()])
     scores, repeats, folds = scores[:, used], repeats[used], folds[used]
@@ -116,6 +127,7 @@ def _comparison(results: Results, rows: list[Row], columns: dict[str, np.ndarray
         scores = np.stack([scores[:, folds == one].mean(axis=1) for one in people], axis=1)
         repeats, test_to_train = np.zeros(scores.shape[1], int), 0.0
     for row, own in zip(rows, scores, strict=True):
+        row["event_f1"] = np.nan
         if len(own) and not np.isnan(own).any():
             row[measure] = float(own.mean())
     configurations = [
@@ -149,11 +161,11 @@ def _configuration(
     units = _members(row["units"], [unit for unit, _ in sensors])
     modalities = _members(row["modalities"], [modality for _, modality in sensors])
     if row["n_test"] == 1:  # one window has no mean over classes
-        pooled = class_scores(total(results.confusion, row["rows"]))
-        row |= {"balanced_accuracy": pooled.balanced_accuracy, "macro_f1": pooled.macro_f1}
+        pooled = score_confusion(total(results.confusion, row["rows"]))
+        row |= {"balanced_accuracy": float(pooled.balanced_accuracy), "macro_f1": float(pooled.macro_f1)}
     copied = (
         *("stage", "method", "subset", "n_channels", "n_features", "reads_windows", "rows", "unconverged"),
-        *("accuracy", "balanced_accuracy", "macro_f1", "fit_seconds", "predict_seconds"),
+        *("accuracy", "balanced_accuracy", "macro_f1", "event_f1", "fit_seconds", "predict_seconds"),
     )
     return Configuration(
         **{field: row[field] for field in copied},

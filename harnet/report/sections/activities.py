@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from harnet.evaluation.metrics import score_confusion
 from harnet.report.figures.chart import Chart
 from harnet.report.figures.heat_maps import MOST_CLASSES, confusion_chart
 from harnet.report.scores import analysis
@@ -14,7 +15,7 @@ from harnet.report.scores.comparisons import Comparison
 from harnet.report.scores.configuration import Configuration
 from harnet.report.sections import signals
 from harnet.report.sections.score_blocks import Block, shaded
-from harnet.report.statistics import GRADES, class_scores, grade
+from harnet.report.statistics import GRADES, grade
 from harnet.report.tables.table import Entry, Row, Table
 from harnet.report.wording import ABSENT, percent
 
@@ -48,7 +49,7 @@ def confusions(comparison: Comparison, counts: np.ndarray, whose: str) -> Chart 
 
 
 def activities(comparison: Comparison) -> Table:
-    scores = class_scores(comparison.confusion(comparison.best))
+    scores = score_confusion(comparison.confusion(comparison.best))
     rows = [
         (name, shaded(recall, 1.0), shaded(precision, 1.0), percent(f1), f"{support:,}")
         for name, recall, precision, f1, support in zip(
@@ -88,7 +89,7 @@ def confused_pairs(comparison: Comparison) -> Table:
 def grades(comparison: Comparison) -> Table:
     models = fullest_models(comparison)
     depth = {word: index / (len(GRADES) - 1) for index, word in enumerate(GRADES)}
-    columns = [map(grade, class_scores(comparison.confusion(one)).recall) for one in models]
+    columns = [map(grade, score_confusion(comparison.confusion(one)).recall) for one in models]
     rows = [
         (name, *(Entry(word or ABSENT, depth.get(word)) for word in words))
         for name, *words in zip(comparison.manifest.classes, *columns, strict=True)

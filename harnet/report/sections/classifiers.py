@@ -69,7 +69,8 @@ def intervals(lead: Comparison, family: list[Comparison]) -> Chart | None:
 
 def ranking(comparison: Comparison) -> Table:
     every, baseline = comparison.configurations, comparison.baseline
-    others = {"accuracy": "Accuracy %", "balanced_accuracy": "Balanced %", "macro_f1": "Macro F1 %"}
+    others = {"accuracy": "Accuracy %", "balanced_accuracy": "Balanced %", "macro_f1": "Macro-F1 %"}
+    others |= {"event_f1": "Event F1 %"} if comparison.manifest.events else {}
     header = [
         "Rank",
         "Classifier",
@@ -93,7 +94,7 @@ def ranking(comparison: Comparison) -> Table:
     ]
     note = (
         f"95% interval: {comparison.interval_method}. Majority-class baseline ({baseline.activity}): "
-        f"accuracy {percent(baseline.accuracy)}%, macro F1 {percent(baseline.macro_f1)}%."
+        f"accuracy {percent(baseline.accuracy)}%, macro-F1 {percent(baseline.macro_f1)}%."
     )
     if len(every) > MOST_ROWS:
         note += f" The first {MOST_ROWS} of {len(every):,} configurations; summary.csv has them all."

@@ -31,7 +31,7 @@ NOTES = {
 def blocks(comparison: Comparison, treatment: str) -> list[Block]:
     """For ``smoothed`` or ``turned``."""
     column = f"{treatment}_{comparison.measure}"
-    if comparison.results.cells[column].is_null().all():
+    if comparison.manifest.events or comparison.results.cells[column].is_null().all():
         return []
     changes = {one: found for one in comparison.ranked if (found := change(comparison, one, treatment))}
     models, other = leading_models(list(changes)), next(m for m in MEASURES if m != comparison.measure)

@@ -16,7 +16,7 @@ from harnet.report.figures.style import (
 )
 from harnet.report.scores import analysis
 from harnet.report.scores.analysis import fullest_models, grouped
-from harnet.report.scores.comparisons import Comparison
+from harnet.report.scores.comparisons import MEASURES, Comparison
 from harnet.report.scores.configuration import Configuration
 from harnet.report.sections.score_blocks import Block
 from harnet.report.tables.table import Table
@@ -46,7 +46,7 @@ def blocks(comparison: Comparison) -> list[Block]:
 
 
 def error_heading(measure: str) -> str:
-    return "Error" if measure == "accuracy" else "100 − macro F1"
+    return "Error" if measure == "accuracy" else f"100 − {MEASURES[measure]}"
 
 
 def timing_note(some: Sequence[Configuration]) -> str:

@@ -74,7 +74,7 @@ def winners(comparisons: list[Comparison]) -> Table:
         "Majority class %",
     ]
     note = "Rows have different test windows and are not ranked. Nested allows for picking a winner."
-    note += " (F1) marks macro F1, which leads where classes are very unequal." * mixed
+    note += " (F1) marks macro-F1, which leads where classes are very unequal." * mixed
     note += f" {UNRANKED}" if any(one.best.failed or one.best.missing for one in comparisons) else ""
     return Table("winners", "The winner of each comparison", _context(comparisons), header, rows, note, 4)
 

@@ -6,12 +6,16 @@ the manifest's channels, in their physical units, thinned to a few hundred sampl
 
 from __future__ import annotations
 
+import json
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import ClassVar, Self
 
 import numpy as np
+import polars as pl
 
+from harnet.files import atomic_path, write_csv, write_text
 from harnet.study.store import DAMAGE, read_arrays, write_arrays
 
 
@@ -134,3 +138,47 @@ class PeopleCurve(StoredPart):
     people: np.ndarray
     accuracy: np.ndarray
     macro_f1: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class HeldOutTables:
+    """What the best configuration's held-out predictions show, as Parquet files that are read on demand.
+
+    Args:
+        configuration: Its classifier, units and modalities.
+    """
+
+    FILE = "held_out/index.json"
+    #: The files for users, in the run's own folder.
+    PREDICTIONS, SUSPECTS = "predictions.parquet", "suspect_labels.csv"
+
+    folder: Path
+    configuration: list[str]
+    names: list[str]
+
+    @classmethod
+    def write(cls, folder: Path, configuration: list[str], tables: Mapping[str, pl.DataFrame]) -> None:
+        stored = cls(folder, configuration, list(tables))
+        for name, table in tables.items():
+            with atomic_path(stored._path(name)) as scratch:
+                table.write_parquet(scratch)
+        write_csv(folder / cls.SUSPECTS, tables["suspect_labels"].drop("signal"))
+        write_text(folder / cls.FILE, json.dumps({"configuration": configuration, "names": stored.names}))
+
+    @classmethod
+    def read(cls, folder: Path) -> Self | None:
+        """``None`` if the run has none, or its index is damaged."""
+        try:
+            return cls(folder, **json.loads((folder / cls.FILE).read_text(encoding="utf-8")))
+        except (OSError, ValueError, TypeError):
+            return None
+
+    def table(self, name: str) -> pl.DataFrame | None:
+        """``None`` if the run has no such table, or its file is damaged."""
+        try:
+            return pl.read_parquet(self._path(name).read_bytes()) if name in self.names else None
+        except (OSError, pl.exceptions.PolarsError, pl.exceptions.PanicException):
+            return None
+
+    def _path(self, name: str) -> Path:
+        return self.folder / (self.PREDICTIONS if name == "predictions" else f"held_out/{name}.parquet")

@@ -1,4 +1,7 @@
 /* Reads samples from standard input and prints a label a window, one a line.
+{% if model.detector %}
+ * Events go to standard error as they are raised.
+{% endif %}
  *
  *     cc -O2 example.c {{ prefix }}_model.c -lm -o example
  *     ./example < samples.csv
@@ -53,6 +56,10 @@ int main(void)
             return 2;
         }
         label = {{ prefix }}_push(&state, sample);
+{% if model.detector %}
+        if ({{ prefix }}_event(&state) != {{ PREFIX }}_NO_EVENT)
+            fprintf(stderr, "event at line %ld: %s\n", number, {{ prefix }}_label({{ prefix }}_event(&state)));
+{% endif %}
         if (label != {{ PREFIX }}_WAITING)
             print_name({{ prefix }}_label(label));
     }

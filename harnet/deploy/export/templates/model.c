@@ -65,13 +65,20 @@ static float *compute_inputs(State *s)
 void {{ prefix }}_init(State *s)
 {
     s->count = 0;
+{% if model.detector %}
+    s->event = s->last_event = {{ PREFIX }}_NO_EVENT;
+    s->since_event = 0;
+{% endif %}
 }
 
 int {{ prefix }}_push(State *s, const float sample[CHANNELS])
 {
     int label = UNKNOWN;
+{% if model.detector %}
+    s->event = {{ PREFIX }}_NO_EVENT;
+{% endif %}
     if (!all_finite(sample, CHANNELS)) {
-        s->count = 0;
+        {{ prefix }}_init(s);
         return {{ PREFIX }}_WAITING;
     }
     if (s->count >= 0)
@@ -85,6 +92,16 @@ int {{ prefix }}_push(State *s, const float sample[CHANNELS])
         if (all_finite(x, INPUTS))
             label = classify(s, x);
     }
+{% if model.detector %}
+    /* Windows of one event that follow each other closely are one detection. */
+    if (s->last_event != {{ PREFIX }}_NO_EVENT && ++s->since_event > {{ event_windows }})
+        s->last_event = {{ PREFIX }}_NO_EVENT;
+    if (label != UNKNOWN && is_event[label]) {
+        s->event = label == s->last_event ? {{ PREFIX }}_NO_EVENT : label;
+        s->last_event = label;
+        s->since_event = 0;
+    }
+{% endif %}
     s->count = WINDOW - {{ PREFIX }}_STEP;
 {% if model.step < model.length %}
     memmove(s->window, s->window + {{ PREFIX }}_STEP, (WINDOW - {{ PREFIX }}_STEP) * sizeof s->window[0]);
@@ -92,6 +109,13 @@ int {{ prefix }}_push(State *s, const float sample[CHANNELS])
     return label;
 }
 
+{% if model.detector %}
+int {{ prefix }}_event(const State *s)
+{
+    return s->event;
+}
+
+{% endif %}
 const char *{{ prefix }}_label(int label)
 {
     static const char *const names[] = {

@@ -33,6 +33,11 @@ extern "C" {
 #define {{ PREFIX }}_WAITING (-1)
 /* A window ended, but its samples were too large to be readings, or the classifier declined it. */
 #define {{ PREFIX }}_UNKNOWN {{ PREFIX }}_CLASSES
+{% if model.detector %}
+#define {{ PREFIX }}_NO_EVENT (-1)
+/* The log-odds from which a window is an event. A lower one catches more, with more false alarms. */
+#define {{ PREFIX }}_THRESHOLD ({{ model.detector.threshold | real }})
+{% endif %}
 
 /* All the memory that the model needs. Its fields are private. */
 typedef struct {
@@ -41,6 +46,10 @@ typedef struct {
     float signal[{{ PREFIX }}_WINDOW], deviations[{{ PREFIX }}_WINDOW], scratch[{{ PREFIX }}_WINDOW];
     float mean, variance;
     int scratch_holds;
+{% if model.detector %}
+    int event, last_event;
+    long since_event; /* in windows */
+{% endif %}
     float features[{{ inputs.columns | length }}];
 {% if inputs.projects %}
     float projected[{{ inputs.width }}];
@@ -57,6 +66,11 @@ void {{ prefix }}_init({{ prefix }}_state *state);
  * A sample with a NaN or an infinity is a gap: the next window starts after it. */
 int {{ prefix }}_push({{ prefix }}_state *state, const float sample[{{ PREFIX }}_CHANNELS]);
 
+{% if model.detector %}
+/* The label of the event that the last sample raised, or {{ PREFIX }}_NO_EVENT. An event is raised once. */
+int {{ prefix }}_event(const {{ prefix }}_state *state);
+
+{% endif %}
 /* A label's name in UTF-8, or "" for a number that is no label. */
 const char *{{ prefix }}_label(int label);
 

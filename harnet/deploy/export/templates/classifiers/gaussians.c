@@ -22,5 +22,5 @@ static int classify(State *s, float *x)
         }
         s->scores[label] = class_offsets[label] - 0.5f * squares;
     }
-    return best_class(s->scores);
+    return {{ decide }}(s->scores);
 }

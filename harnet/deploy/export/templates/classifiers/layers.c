@@ -40,6 +40,6 @@ static int classify(State *s, float *x)
     }
     return squares / 2.0f > {{ c.reject_above | real }} ? UNKNOWN : best;
 {% else %}
-    return best_class(x);
+    return {{ decide }}(x);
 {% endif %}
 }

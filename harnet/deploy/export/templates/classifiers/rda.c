@@ -16,5 +16,5 @@ static int classify(State *s, float *x)
         for (int label = 0; label < CLASSES; label++)
             s->scores[label] += fabsf(x[bent[i]]) * bent_slopes[i * CLASSES + label];
 {% endif %}
-    return best_class(s->scores);
+    return {{ decide }}(s->scores);
 }

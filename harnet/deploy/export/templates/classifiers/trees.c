@@ -16,5 +16,5 @@ static int classify(State *s, float *x)
         for (int label = 0; label < CLASSES; label++)
             s->scores[label] += leaf_shares[(long)node_children[node] * CLASSES + label];
     }
-    return best_class(s->scores);
+    return {{ decide }}(s->scores);
 }

@@ -181,3 +181,18 @@ static float squared_mean_step(const State *s)
     sum /= WINDOW - 1;
     return sum * sum;
 }
+
+/* The mean of a part of the loaded signal, less that of the whole. */
+static float part_mean(const State *s, long start, long end)
+{
+    float sum = 0.0f;
+    for (long t = start; t < end; t++)
+        sum += s->deviations[t];
+    return sum / (float)(end - start);
+}
+
+/* Its mean square, as a proportion of the whole's variance. */
+static float part_power(const State *s, long start, long end)
+{
+    return ratio(dot(s->deviations + start, s->deviations + start, end - start) / (float)(end - start), s->variance);
+}

@@ -61,6 +61,29 @@ static int best_class(const float *scores)
     return best;
 }
 
+{% if model.detector %}
+/* Whether each class is an event. */
+{{ table("is_event", is_event) }}
+
+/* The likeliest event if its odds against the ordinary classes reach the threshold, or else the best of those. */
+static int best_label(const float *scores)
+{
+    int best[2] = {UNKNOWN, UNKNOWN}, top = best_class(scores);
+    float weights[CLASSES], total = 0.0f, ordinary = 0.0f;
+    if (top == UNKNOWN)
+        return top;
+    for (int label = 0; label < CLASSES; label++) {
+        int *own = best + is_event[label];
+        weights[label] = trained[label] ? {{ "scores[label]" if classifier.scores == "weights" else "expf(scores[label] - scores[top])" }} : 0.0f;
+        total += weights[label];
+        ordinary += is_event[label] ? 0.0f : weights[label];
+        if (*own == UNKNOWN || weights[label] > weights[*own])
+            *own = label;
+    }
+    return best[logf(weights[best[1]] / total + {{ LEAST_CONFIDENCE | real }}) - logf(ordinary / total + {{ LEAST_CONFIDENCE | real }}) >= {{ PREFIX }}_THRESHOLD];
+}
+
+{% endif %}
 /* The class with most votes among the machines for the pairs (0, 1), (0, 2), ... */
 static int vote_in_pairs(const float *decisions, float *votes)
 {
