@@ -13,3 +13,6 @@ non_wear: 60  # label as non-wear each period of this many minutes without movem
 non_wear_mg: 13  # the standard deviation, on every axis, under which there is no movement
 false_alarms_per_hour: null  # for a model with events, another operating point than the stored one
 probabilities: false  # also write each class's probability in predictions.csv
+count: false  # give each bout of a periodic activity its count and cadence
+adapt: false  # adapt to each subject's own recordings, without labels
+draft: null  # elan or label_studio: also write the bouts for that tool, to be corrected there

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -36,7 +37,12 @@ def write_text(target: Path, text: str) -> None:
         scratch.write_text(text, encoding="utf-8", newline="")
 
 
-def write_csv(target: Path, table: pl.DataFrame) -> None:
+def unquoted(cell: str) -> str:
+    """A cell without the apostrophe that ``write_csv`` gave it."""
+    return cell[1:] if cell.startswith("'") and re.match(FORMULA_START, cell) else cell
+
+
+def write_csv(target: Path, table: pl.DataFrame, for_excel: bool = False) -> None:
     """Write a table atomically. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     import polars as pl
 
@@ -48,4 +54,4 @@ def write_csv(target: Path, table: pl.DataFrame) -> None:
     texts = [name for name, dtype in table.schema.items() if dtype == pl.String]
     safe = table.with_columns(as_text(pl.nth(table.columns.index(name))) for name in texts)
     safe.columns = names.to_list()
-    write_text(target, safe.write_csv())
+    write_text(target, "\ufeff" * for_excel + safe.write_csv())

@@ -5,6 +5,7 @@ Results go to stdout. Progress and notices go to stderr, so that a pipe or a fil
 
 from __future__ import annotations
 
+import os
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -18,7 +19,8 @@ from rich.text import Text
 
 from harnet.text import encodable, printable
 
-MOST_ROWS = 150
+MOST_ROWS, MOST_NOTICES = 150, 5
+NOTICES_FILE = "notices.txt"
 #: Between the lines of progress in a log file.
 LOG_SECONDS = 15
 
@@ -37,7 +39,21 @@ class _LenientStream:
         self.stream = stream
 
     def write(self, text: str) -> int:
-        return self.stream.write(encodable(text, getattr(self.stream, "encoding", None) or "utf-8"))
+        with self._reader_may_leave():
+            self.stream.write(encodable(text, getattr(self.stream, "encoding", None) or "utf-8"))
+        return len(text)
+
+    def flush(self) -> None:
+        with self._reader_may_leave():
+            self.stream.flush()
+
+    @contextmanager
+    def _reader_may_leave(self) -> Iterator[None]:
+        """After ``| head`` has had enough, the work goes on and its files are written."""
+        try:
+            yield
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), self.stream.fileno())
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self.stream, name)
@@ -142,3 +158,27 @@ def text_table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]],
     for row in rows[:MOST_ROWS]:
         table.add_row(*(Text(printable(cell)) for cell in row))
     return table
+
+
+def print_few(console: Console, notices: Iterable[Printable], where: str) -> None:
+    """Of many notices, print those that may change the result, and say ``where`` all are.
+
+    Counts of damage, which start with a number, were mended, and so come after other warnings.
+    """
+    every = list(notices)
+    warnings = sorted(
+        (own for own in every if own.level == "warning"), key=lambda own: own.message[:1].isdigit()
+    )
+    shown = [*warnings, *(own for own in every if own.level != "warning")]
+    shown = shown if len(shown) <= MOST_NOTICES + 1 else shown[:MOST_NOTICES]
+    print_notices(console, shown)
+    if left := len(every) - len(shown):
+        among = f" ({len(warnings) - len(shown)} of them warnings)" * (len(warnings) > len(shown))
+        print_line(console, f"{left} more notices{among} are in {where}.", "dim")
+
+
+def notices_text(notices: Iterable[Printable]) -> str:
+    """The content of notices.txt."""
+    return "".join(
+        f"{'Warning' if n.level == 'warning' else 'Note'}: {printable(n.message)}\n" for n in notices
+    )

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import os
 import re
 import shlex
 from collections.abc import Iterable
 
+WINDOWS = os.name == "nt"
 #: For the signs in harnet's own messages. Most take one column, so that tables stay straight.
 STAND_INS = {"−": "-", "–": "-", "·": "-", "×": "x", "µ": "u", "μ": "u", "²": "2", "†": "+", "’": "'"}
 STAND_INS |= {"±": "+/-", "…": "...", "°": "deg", "→": "->", "≥": ">=", "≤": "<="}
@@ -55,7 +57,9 @@ def quoted(text: str) -> str:
 
 
 def for_shell(word: str, encoding: str = "utf-8") -> str:
-    """One word for bash or zsh. What would steer a terminal, or ``encoding`` lacks, goes byte by byte."""
+    """One word for this system's shell. What would steer a terminal, or ``encoding`` lacks, goes by bytes."""
+    if WINDOWS:
+        return for_windows(encodable(printable(word), encoding))
 
     def spelt(sign: str) -> str:
         if sign.isprintable() and sign not in "\\'" and encodable(sign, encoding) == sign:
@@ -65,3 +69,13 @@ def for_shell(word: str, encoding: str = "utf-8") -> str:
     if not word.isprintable() or encodable(word, encoding) != word:
         return f"$'{''.join(map(spelt, word))}'"
     return f'"{word}"' if "'" in word and not set(word) & set('"$`\\!') else shlex.quote(word)
+
+
+def for_windows(word: str) -> str:
+    """One word for cmd.exe and PowerShell, which know only double quotes.
+
+    PowerShell would expand ``$`` and cmd.exe ``%NAME%`` within them; no spelling is safe in both.
+    """
+    if re.fullmatch(r"[\w./\\:=+~-]+", word):
+        return word
+    return '"' + re.sub(r'(\\*)("|$)', lambda found: 2 * found[1] + ('\\"' if found[2] else ""), word) + '"'

@@ -7,6 +7,7 @@ import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from importlib import resources
 from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -52,9 +53,15 @@ def _data_names(arguments: Sequence[str]) -> list[str]:
 def _is_bare_path(argument: str, names: Sequence[str]) -> bool:
     key, equals, _ = argument.partition("=")
     if equals:  # a sweep's folders are named like settings
-        return "/" in key and _exists(argument)
+        return _exists(argument) and ("/" in key or key.lstrip("+~").split(".")[0] not in _setting_names())
     deletes_a_setting = re.fullmatch(r"~[\w.]+|~hydra/.*", argument)
     return _exists(argument) or not (argument in names or deletes_a_setting)
+
+
+def _setting_names() -> set[str]:
+    files = resources.files("harnet.conf").iterdir()
+    texts = (file.read_text("utf-8") for file in files if file.name.endswith(".yaml"))
+    return {name for text in texts for name in re.findall(r"(?m)^(?:  - )?(\w+):", text)}
 
 
 def _exists(text: str) -> bool:
@@ -135,7 +142,9 @@ def _experiment_has_window(request: Request) -> bool:
 def setting(key: str, value: Any) -> str:
     """``key=value`` as Hydra reads it."""
     if isinstance(value, list):
-        return f"{key}=[{','.join(map(quoted, value))}]"
+        return f"{key}=[{','.join(quoted(item) if isinstance(item, str) else str(item) for item in value)}]"
+    if isinstance(value, bool):
+        return f"{key}={str(value).lower()}"
     if not isinstance(value, str):
         return f"{key}={value:g}"
     as_typed = HARMLESS.fullmatch(value) and parse_overrides([f"{key}={value}"])[0].value() == value

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import shutil
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,9 +15,21 @@ from harnet.cli.components import candidates_of, compute_of, dataset_of
 from harnet.data.dataset import Notice
 from harnet.data.loading import load_dataset
 from harnet.errors import HarnetError, check_choice
-from harnet.files import atomic_path, write_csv, write_text
+from harnet.files import write_csv, write_text
+from harnet.outputs import Outputs, claimed
+from harnet.report.prediction.content import PREDICTION_FILES
 from harnet.report.prediction.summary import print_prediction
-from harnet.terminal import notice_console, print_line, print_notices, result_console, text_table, working
+from harnet.terminal import (
+    NOTICES_FILE,
+    notice_console,
+    notices_text,
+    print_few,
+    print_line,
+    print_notices,
+    result_console,
+    text_table,
+    working,
+)
 from harnet.text import listing
 
 if TYPE_CHECKING:
@@ -27,7 +37,7 @@ if TYPE_CHECKING:
     from harnet.deploy.model import Model
     from harnet.deploy.prediction.predictions import Predictions
 
-SETTINGS_FILE = "train.yaml"
+MODEL_FILE, SETTINGS_FILE = "model.safetensors", "train.yaml"
 #: Those that a copy of the released predict.yaml lacks are left to ``Model.predict``.
 PREDICT_SETTINGS = (
     "smooth",
@@ -39,6 +49,7 @@ PREDICT_SETTINGS = (
     "probabilities",
     "count",
     "adapt",
+    "draft",
 )
 TRAIN_SETTINGS = ("calibrate", "events", "false_alarms_per_hour", "event_tolerance", "max_windows")
 #: What a stored model has settled, with the defaults of train.yaml.
@@ -72,8 +83,11 @@ def train_command(config: dict[str, Any], out: Path) -> None:
         )
     if config.get("events") and (config.get("smooth") or config["test_unknown"]):
         raise HarnetError("smooth= and test_unknown= do not work with events=. Leave them out.")
-    if config.get("model") is not None:
-        return _adapt(config, out)
+    with claimed(out, "train", (MODEL_FILE, SETTINGS_FILE)) as outputs:
+        (_train if config.get("model") is None else _adapt)(config, outputs)
+
+
+def _train(config: dict[str, Any], outputs: Outputs) -> None:
     window, sensors = (catalog.build(config[group], group) for group in ("window", "sensors"))
     compute, console = compute_of(config), result_console()
 
@@ -90,7 +104,6 @@ def train_command(config: dict[str, Any], out: Path) -> None:
     encode([features, candidates[0].classifier])  # refused before the data is read
     print_notices(notice_console(), idle_trainer(config.get("trainer"), candidates))
     dataset = dataset_of(config)
-    out.mkdir(parents=True, exist_ok=True)
     shared = {"window": window, "features": features, "sensors": sensors, "compute": compute}
     with working("Training"):
         model = train(
@@ -101,19 +114,22 @@ def train_command(config: dict[str, Any], out: Path) -> None:
             **{key: config[key] for key in TRAIN_SETTINGS if key in config},
             **shared,
         )
-    print_notices(notice_console(), model.notices)
+    print_few(notice_console(), model.notices, str(outputs.folder / NOTICES_FILE))
     console.print(text_table(f"Trained on {dataset.name}", ("", ""), _facts(model, candidates[0].name)))
-    _save(model, {key: value for key, value in config.items() if key != "cv"}, out)
     if config["test_unknown"]:
         with working("Holding out each activity"):
             table = evaluate_unknown(dataset, **shared)
-        write_csv(out / "unknown.csv", table.with_columns(simulated=True) if dataset.simulated else table)
+        write_csv(
+            outputs.staging / "unknown.csv",
+            table.with_columns(simulated=True) if dataset.simulated else table,
+        )
         shares = [*table.rows(), ("mean", *table.mean().row(0)[1:])]
         listed = [(name, f"{detected:.1%}", f"{alarms:.1%}") for name, detected, alarms in shares]
         console.print(text_table("unknown=true", ("held out", "detected", "false alarms"), listed, numbers=2))
+    _save(model, {key: value for key, value in config.items() if key != "cv"}, outputs)
 
 
-def _adapt(config: dict[str, Any], out: Path) -> None:
+def _adapt(config: dict[str, Any], outputs: Outputs) -> None:
     own = {**config, "classifier": next(iter((config.get("classifier") or {}).values()), None)}
     changed = [group for group, name in FIXED_GROUPS.items() if own[group] != catalog.preset(group, name)]
     changed += [key for key, default in FIXED_SETTINGS.items() if config.get(key, default) != default]
@@ -129,7 +145,7 @@ def _adapt(config: dict[str, Any], out: Path) -> None:
         model = old.adapt(old.prepare(data, **table).only(**config["only"]))
     print_notices(notice_console(), model.notices[len(old.notices) :])
     print_line(result_console(), model.description, "bold")
-    _save(model, {key: config[key] for key in ("model", "data", "only", "compute")}, out)
+    _save(model, {key: config[key] for key in ("model", "data", "only", "compute")}, outputs)
 
 
 def _load(config: dict[str, Any]) -> Model:
@@ -153,7 +169,8 @@ def _facts(model: Model, classifier: str) -> list[tuple[str, str]]:
             ("order in a file without a header", listing(channel.name for channel in model.file_order))
         )
     if held_out := model.origin.get("held_out"):
-        whose = "subjects" if held_out["people"] else "stretches of time"
+        whose = "groups" if model.origin.get("subjects_guessed") else "subjects"
+        whose = whose if held_out["people"] else "stretches of time"
         rows.append(("probability", f"calibrated on held-out {whose}, {held_out['accuracy']:.1%} right"))
         if detector := model.detector:
             goal = (
@@ -169,24 +186,15 @@ def _facts(model: Model, classifier: str) -> list[tuple[str, str]]:
     return rows
 
 
-def _save(model: Model, settings: dict[str, Any], out: Path) -> None:
+def _save(model: Model, settings: dict[str, Any], outputs: Outputs) -> None:
     """A model that is there already is kept, with its settings, under the first number that is free."""
-    from harnet.deploy.model_file import FILE_NAME
-
-    files = [out / FILE_NAME, out / SETTINGS_FILE]
-    if files[0].is_file():
-        asides = ([file.with_stem(f"{file.stem}.old{number}") for file in files] for number in count(1))
-        free = next(pair for pair in asides if not any(file.exists() for file in pair))
-        for file, aside in zip(files, free, strict=True):
-            if file.is_file():
-                with atomic_path(aside) as scratch:
-                    shutil.copy2(file, scratch)
-        print_notices(
-            notice_console(), [Notice(f"{out} held a model already. It is kept as {free[0]}.", "info")]
-        )
-    model.save(files[0])
-    write_text(files[1], yaml.safe_dump(settings, sort_keys=False, allow_unicode=True))
-    print_line(result_console(), f"Saved {files[0]}")
+    model.save(outputs.staging / MODEL_FILE)
+    write_text(outputs.staging / SETTINGS_FILE, yaml.safe_dump(settings, sort_keys=False, allow_unicode=True))
+    if model.notices:
+        write_text(outputs.staging / NOTICES_FILE, notices_text(model.notices))
+    outputs.publish(precious=(MODEL_FILE, SETTINGS_FILE))
+    print_notices(notice_console(), (Notice(remark, "info") for remark in outputs.remarks))
+    print_line(result_console(), f"Saved {outputs.folder / MODEL_FILE}")
 
 
 def new_data(config: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
@@ -209,7 +217,12 @@ def notices_only() -> Iterator[None]:
 
 def predict_command(config: dict[str, Any], out: Path, reporter: Reporter | None = None) -> None:
     """Label the data with a saved model and write the predictions to ``out``."""
-    model, console = _load(config), result_console()
+    with claimed(out, "predict", PREDICTION_FILES) as outputs:
+        _predict(config, outputs, reporter)
+
+
+def _predict(config: dict[str, Any], outputs: Outputs, reporter: Reporter | None) -> None:
+    model, console, out = _load(config), result_console(), outputs.folder
     data, table = new_data(config)
     only = config.get("only", {})
     if only.get("classes") is not None or only.get("rest") is not None:
@@ -223,13 +236,15 @@ def predict_command(config: dict[str, Any], out: Path, reporter: Reporter | None
             **{key: config[key] for key in PREDICT_SETTINGS if key in config},
             **table,
         )
-    print_notices(notice_console(), predictions.notices)
-    files = _write(predictions, out, reporter)
+    print_few(notice_console(), predictions.notices, str(out / NOTICES_FILE))
+    _write(predictions, outputs.staging, reporter)
+    files = outputs.publish()
+    print_notices(notice_console(), (Notice(remark) for remark in outputs.remarks))
     print_prediction(predictions, console, "segment" if model.segments else "window")
-    print_line(console, f"Saved in {out}: {', '.join(files)}")
+    print_line(console, f"Saved in {out}: {listing(files, 14)}")
 
 
-def _write(predictions: Predictions, out: Path, reporter: Reporter | None) -> list[str]:
+def _write(predictions: Predictions, out: Path, reporter: Reporter | None) -> None:
     """``Predictions.save``, with the page drawn by the process that has loaded Matplotlib meanwhile."""
     from harnet.report.prediction.page import FILES, write_page
 
@@ -240,4 +255,3 @@ def _write(predictions: Predictions, out: Path, reporter: Reporter | None) -> li
     predictions.write_tables(out)
     if not (reporter and reporter.results()):
         write_page(*order)
-    return [*names, *FILES]

@@ -48,21 +48,24 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(arguments: list[str]) -> int:
+    carry_on = f" {CARRY_ON}" * (not arguments or arguments[0] not in COMMANDS)
     try:
         with process.warnings_as_notices():
             return _dispatch(arguments)
     except HarnetError as error:
         return _fail(str(error))
     except KeyboardInterrupt:
-        print(f"\nInterrupted. {CARRY_ON}", file=sys.stderr)
+        print(f"\nInterrupted.{carry_on}", file=sys.stderr)
         return INTERRUPTED
+    except MemoryError:
+        return _fail(f"The memory ran out. Lower compute.memory_gb, or use less data.{carry_on}")
     except BrokenPipeError:  # as in `harnet list | head`; Python would complain again at exit
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except OSError as error:
         where = f" ({error.filename})" if error.filename else ""
         if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-            return _fail(f"The disk is full{where}. Free some space. {CARRY_ON}")
+            return _fail(f"The disk is full{where}. Free some space.{carry_on}")
         return _fail(f"{error.strerror or error}{where}. Check the path and its permissions.")
 
 

@@ -21,7 +21,7 @@ from harnet.compute import Compute, available_cores
 from harnet.data.dataset import Notice
 from harnet.errors import HarnetError
 from harnet.study.results import Results
-from harnet.terminal import notice_console, print_line, print_notices, result_console
+from harnet.terminal import NOTICES_FILE, notice_console, print_few, print_line, result_console
 from harnet.text import counted
 
 if TYPE_CHECKING:
@@ -65,7 +65,9 @@ class Job:
             f"{len(dataset.classes)} classes, {len(dataset.channels)} channels at {dataset.rate:g} Hz"
         )
         print_line(console, heading, "bold")
-        print_notices(notice_console(), (n for n in plan.notices if n.message not in self.guesses))
+        fresh = (notice for notice in plan.notices if notice.message not in self.guesses)
+        where = "what 'harnet inspect' prints" if self.config["dry_run"] else str(self.folder / NOTICES_FILE)
+        print_few(notice_console(), fresh, where)
         print_line(console, f"Size: {plan.size()}.")
 
     def fit(self, plan: Plan) -> None:

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-import shlex
 import tempfile
 from pathlib import Path
 
 from harnet.cli.report_process import Reporter
 from harnet.errors import HarnetError, check_choice, check_number
-from harnet.study.results import Results, load_results
+from harnet.outputs import Outputs, claimed
+from harnet.study.results import Results, find_runs, load_results
 from harnet.terminal import print_line, result_console
+from harnet.text import for_shell
 
 
 def report_command(arguments: list[str]) -> None:
@@ -31,7 +32,12 @@ def report_command(arguments: list[str]) -> None:
     except ValueError:
         raise HarnetError(f"margin must be a number such as 0.01, not '{settings['margin']}'.") from None
     check_margin(margin)
-    present(Path(folders[0]), margin, out=Path(settings["out"] or folders[0]).expanduser())
+    out = Path(settings["out"] or folders[0]).expanduser()
+    if not settings["out"] or find_runs(out):
+        present(Path(folders[0]), margin, out=out)
+        return
+    with claimed(out, "report", ("results.csv", "summary.csv", "report.html")) as outputs:
+        present(Path(folders[0]), margin, out=out, outputs=outputs)
 
 
 def check_margin(margin: object) -> None:
@@ -39,10 +45,16 @@ def check_margin(margin: object) -> None:
 
 
 def board_command(folder: Path) -> str:
-    return f"tensorboard --logdir {shlex.quote(str(folder / 'tensorboard'))}"
+    return f"tensorboard --logdir {for_shell(str(folder / 'tensorboard'))}"
 
 
-def present(root: Path, margin: float, reporter: Reporter | None = None, out: Path | None = None) -> Results:
+def present(
+    root: Path,
+    margin: float,
+    reporter: Reporter | None = None,
+    out: Path | None = None,
+    outputs: Outputs | None = None,
+) -> Results:
     """Print the ranked table of the runs below ``root``, write every output, and say where they are."""
     from harnet.report.outputs import draw_stored, write_outputs
     from harnet.report.terminal import print_results
@@ -52,7 +64,10 @@ def present(root: Path, margin: float, reporter: Reporter | None = None, out: Pa
             reporter.begin(draw_stored, root, margin, Path(claims))
         results, folder, console = load_results(root), out or root, result_console()
         print_results(results, console, margin=margin)
-        write_outputs(results, folder, margin=margin, drawn=reporter.results if reporter else tuple)
+        place = outputs.staging if outputs else folder
+        write_outputs(results, place, margin=margin, drawn=reporter.results if reporter else tuple)
+        if outputs:
+            outputs.publish()
     lines = (
         f"\nReport       {folder / 'report.html'}",
         f"Tables       {folder / 'results.csv'} and summary.csv",

@@ -13,12 +13,12 @@ from numpy.typing import ArrayLike
 
 from harnet.data.dataset import Channel, Dataset, Notice
 from harnet.data.frames import as_frame, as_series, has_names
-from harnet.data.quality.overlap import link_overlaps
 from harnet.data.table.assembly import Assembly
 from harnet.data.table.files.formats import frame_table
 from harnet.data.table.findings import Findings
 from harnet.data.table.names import signal_named
 from harnet.data.table.options import TableOptions
+from harnet.data.table.reader import checked
 from harnet.data.table.schema.columns import find_layout
 from harnet.data.table.schema.patterns import PathFacts
 from harnet.data.windows import MIN_SAMPLES
@@ -53,7 +53,7 @@ def from_frame(frame: Any, **settings: Any) -> Dataset:
     table = frame_table(named, name)
     assembly = Assembly(options, findings)
     assembly.add(table, find_layout(table, options, findings), PathFacts({}))
-    return link_overlaps(assembly.finish(name))
+    return checked(assembly.finish(name))
 
 
 def from_arrays(

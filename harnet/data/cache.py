@@ -44,7 +44,9 @@ def cached_dataset(
     paths = [os.path.abspath(source) for source in sources]
     # Named after the sources' common folder, so that an entry is replaced when a file joins or leaves.
     identity = repr((os.path.commonpath(paths) if paths else "", _canonical(settings)))
-    entry = cache_folder() / "datasets" / f"{xxhash.xxh3_128_hexdigest(identity.encode())}.bin"
+    entry = (
+        cache_folder() / "datasets" / f"{xxhash.xxh3_128_hexdigest(identity.encode('utf-8', 'replace'))}.bin"
+    )
     state = _fingerprint(paths, identity)
     with contextlib.suppress(OSError, ValueError, KeyError, TypeError):  # absent, stale or corrupt
         return _load(entry, state)
@@ -173,5 +175,5 @@ def _load(entry: Path, state: str) -> Dataset:
                 header["recordings"], clocks, edges[:-1], edges[1:], strict=True
             )
         ),
-        **header["dataset"],
+        **header["dataset"] | {"files": tuple(header["dataset"]["files"])},
     )

@@ -62,6 +62,7 @@ class Recording:
         start: Seconds from the first sample of ``name`` to the first sample of this piece.
         source: The data set it comes from, where several are pooled.
         clock: Gives the date and time of ``start`` and later seconds, if the file has them.
+        count: The true number of steps or repetitions in ``name``, if its file states one.
     """
 
     name: str
@@ -71,6 +72,7 @@ class Recording:
     start: float = 0.0
     source: str = ""
     clock: WallClock | None = None
+    count: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +88,7 @@ class Dataset:
         source_rate: The rate of the files, if the signals were resampled.
         subjects_guessed: Whether the subjects were inferred from paths, and so may be other groups.
         label_names: How the files' labels were renamed or merged. ``None`` stands for no label.
+        files: The rows of its manifest: each file's path, and what was made of it.
     """
 
     name: str
@@ -102,6 +105,7 @@ class Dataset:
     source_rate: float | None = None
     subjects_guessed: bool = False
     label_names: dict[str, str | None] = field(default_factory=dict)
+    files: tuple[dict[str, str], ...] = ()
 
     @property
     def subjects(self) -> tuple[str, ...]:
@@ -139,6 +143,7 @@ class Dataset:
         if subjects is not None:
             wanted_subjects = among("subjects", subjects, self.subjects)
             kept = replace(kept, recordings=tuple(r for r in kept.recordings if r.subject in wanted_subjects))
+            kept = replace(kept, notices=_about(kept, self))
         if classes is not None:
             names = among("classes", classes, self.classes)
             # The last entry serves UNLABELLED, which is -1.
@@ -184,3 +189,16 @@ def among(setting: str, wanted: object, known: tuple[str, ...]) -> tuple[str, ..
     for name in names:
         check_choice(f"name in only.{setting}", name, known)
     return tuple(name for name in known if name in names)
+
+
+def _about(kept: Dataset, whole: Dataset) -> tuple[Notice, ...]:
+    """The notices, less those that name only files which are no longer in use."""
+    used, every = (
+        {f for r in own.recordings for f in r.name.partition(" (")[0].split(" + ")} for own in (kept, whole)
+    )
+
+    def stays(message: str) -> bool:
+        named = {file for file in every if file in message}
+        return not named or bool(named & used) or " more" in message
+
+    return tuple(notice for notice in whole.notices if stays(notice.message))

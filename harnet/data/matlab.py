@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import io
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any
@@ -11,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from harnet.data.dataset import Dataset
+from harnet.data.table.files.documents import matlab_variables, parse
 from harnet.data.table.files.formats import Opener, frame_table
 from harnet.data.table.files.sources import PathLike, SourceFile
 from harnet.data.table.findings import Findings
@@ -35,17 +35,8 @@ def read_matlab(path: PathLike, *, layout: str, **settings: Any) -> Dataset:
 def _open(
     layout: str, found_in: dict[str, str], source: SourceFile, options: TableOptions, findings: Findings
 ) -> list[Opener]:
-    from scipy.io import loadmat
-
     findings.position = "row"
-    content = io.BytesIO(b"".join(source.blocks()))
-    try:
-        variables = loadmat(content, simplify_cells=True)
-    except Exception as error:  # SciPy raises many kinds for a damaged file.
-        raise HarnetError(
-            f"Cannot read {source.name} as a MATLAB file: {error}. Check that it is complete."
-        ) from error
-    variables = {key: value for key, value in variables.items() if not key.startswith("__")}
+    variables = parse("a MATLAB file", matlab_variables, b"".join(source.blocks()), source.name)
     if layout == "dlr":
         variables = {
             key: value

@@ -47,6 +47,7 @@ class Model(Pipeline):
         subjects: Sequence[str] | None = None,
         count: bool = False,
         adapt: bool = False,
+        draft: str | None = None,
         **table: Any,
     ) -> Predictions:
         """Label every window. Each reason to doubt the labels is a notice, and a Python warning too.
@@ -67,6 +68,7 @@ class Model(Pipeline):
             subjects: Label only these subjects' recordings.
             count: Give each bout of a periodic activity its ``count`` and ``cadence``.
             adapt: Adapt to each subject's own windows, without labels. The model itself stays as it is.
+            draft: ``elan`` or ``label_studio``: ``save`` also writes the bouts for that labelling tool.
             table: Settings of the table reader, such as ``rate``, for a path or a data frame. Samples take
                 ``channels`` and ``physical_units``.
 
@@ -74,7 +76,7 @@ class Model(Pipeline):
             The windows, bouts, events and totals, and scores if the data has labels.
         """
         wear = NonWear(self.channels, self.profile, non_wear, non_wear_mg)
-        asked = Extras(false_alarms(unknown), probabilities, count, adapt)
+        asked = Extras(false_alarms(unknown), probabilities, count, adapt, draft)
         model, decoder = self.at_rate(false_alarms_per_hour), self.decoder(smooth, lag)
         with progress_bar("Labelling", shown=progress) as update:
             source = only_subjects(self._open(data, table), subjects)

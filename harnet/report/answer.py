@@ -308,10 +308,9 @@ def caveats(comparison: Comparison) -> list[str]:
         )
     if comparison.manifest.subjects_guessed and comparison.new_people:
         found.append(
-            "The held-out groups were inferred from the files' paths, and may be trials or devices. If they "
-            "are "
-            "subjects, confirm that: give the pattern with data.pattern=, or check the manifest.csv that "
-            "harnet inspect writes and study that."
+            "The held-out groups were guessed, and may be trials or devices. If they are subjects, confirm "
+            "that with data.subjects_guessed=false, or check the manifest.csv that harnet inspect writes and "
+            "study that."
         )
     if best.failed or best.missing:
         found.append(

@@ -12,11 +12,12 @@ from rich.console import Console
 from rich.table import Table
 
 from harnet.data.dataset import UNLABELLED, Dataset, Notice, Recording
+from harnet.data.quality.training_data import signal_notices
 from harnet.data.windows import Windowing, Windows, run_edges
 from harnet.errors import HarnetError
 from harnet.files import write_csv
 from harnet.report.signal_plots import plot_signals
-from harnet.terminal import notice_console, print_line, print_notices, result_console, text_table
+from harnet.terminal import result_console, text_table
 from harnet.text import duration, listing
 
 MOST_SUBJECTS = 40
@@ -26,10 +27,16 @@ ZERO_RUN = 5
 
 def inspect_data(
     dataset: Dataset, windowing: Windowing, folder: Path, console: Console | None = None
-) -> None:
-    """Print the columns, channels, subjects, classes and faults, and save plots and counts in ``folder``."""
+) -> list[Notice]:
+    """Print the columns, channels, subjects and classes, save plots and counts, and return the notices."""
     console = console or result_console()
-    notices = [*dataset.notices, *_gaps(dataset), *_constant_channels(dataset), *_zero_rows(dataset)]
+    notices = [
+        *signal_notices(dataset),
+        *dataset.notices,
+        *_gaps(dataset),
+        *_constant_channels(dataset),
+        *_zero_rows(dataset),
+    ]
     labelled = any((recording.labels != UNLABELLED).any() for recording in dataset.recordings)
     try:
         windows = windowing.cut(dataset, keep_unlabelled=not labelled)
@@ -49,9 +56,8 @@ def inspect_data(
         console.print(text_table("Columns", ("column", "taken for"), rows))
     console.print(_channels(dataset))
     _show_coverage(dataset, windows, folder, console)
-    print_notices(notice_console(), notices)
-    saved = ["coverage.csv", *(path.name for path in plot_signals(dataset, folder))]
-    print_line(console, f"Saved in {folder}: {', '.join(saved)}")
+    plot_signals(dataset, folder)
+    return notices
 
 
 def _overview(dataset: Dataset, windows: Windows | None) -> Table:
@@ -67,7 +73,7 @@ def _overview(dataset: Dataset, windows: Windows | None) -> Table:
         ("recordings", f"{files:,} (unbroken stretches: {len(dataset.recordings):,})"),
         ("the first of them", dataset.recordings[0].name),
         ("channels", str(len(dataset.channels))),
-        ("subjects", str(len(dataset.subjects) or "not known")),
+        ("subjects", str(len(dataset.subjects) or "not known") + " (guessed)" * dataset.subjects_guessed),
         ("classes", str(len(dataset.classes) or "no labels")),
         ("windows", cut),
     ]

@@ -38,6 +38,7 @@ WRITTEN = (
     "config.yaml",
     "predictions.parquet",
     "suspect_labels.csv",
+    "notices.txt",
 )
 
 

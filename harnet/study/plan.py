@@ -11,6 +11,7 @@ import numpy as np
 
 from harnet.data.dataset import Dataset, Notice
 from harnet.data.event_windows import event_names, for_events
+from harnet.data.quality.training_data import signal_notices
 from harnet.data.windows import Windowing
 from harnet.errors import HarnetError, check_choice, check_number
 from harnet.evaluation.splits import LeaveGroupsOut, Scheme, Split, capped_rows
@@ -222,7 +223,7 @@ class Plan:
     @cached_property
     def notices(self) -> list[Notice]:
         windows, scheme = self.windows, self.study.cv
-        notices = [*windows.dataset.notices, *windows.notices]
+        notices = [*signal_notices(windows.dataset), *windows.dataset.notices, *windows.notices]
         if scheme.random_windows and windows.step < windows.length:
             notices.append(
                 Notice(

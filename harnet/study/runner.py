@@ -23,6 +23,7 @@ from harnet.study.module import StudyModule
 from harnet.study.plan import Plan
 from harnet.study.results import leading_score
 from harnet.study.store import Manifest
+from harnet.terminal import NOTICES_FILE, notices_text
 from harnet.trainers import run_trainer
 
 #: One pass over the cells. ``min_epochs`` keeps a callback's ``should_stop`` from ending it.
@@ -58,6 +59,8 @@ def run_study(
         claim_folder(folder, manifest)
         if config:
             write_text(folder / "config.yaml", config)
+        if plan.notices:
+            write_text(folder / NOTICES_FILE, notices_text(plan.notices))
         for leftover in folder.rglob(".*.partial"):
             leftover.unlink()
         compute.activate()

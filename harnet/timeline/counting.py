@@ -1,9 +1,9 @@
 """Count the cycles of a periodic movement, such as steps, repetitions or strokes, without training."""
 
 from __future__ import annotations
-from itertools import pairwise
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -123,9 +123,14 @@ def _peaks(x: np.ndarray) -> tuple[np.ndarray, str] | None:
     moving = _filtered(x, (0.5 / LONGEST_PERIOD, 1 / SHORTEST_PERIOD), "bandpass")
     found = _period(moving, SHORTEST_PERIOD, LONGEST_PERIOD)
     # A gait repeats after a step or a stride. What repeats only after more is a slower movement with jolts.
-    if steps is not None and not (found and found[1] >= LEAST_REGULARITY and found[0] * RATE > 2.5 * np.median(np.diff(steps))):
+    if steps is not None and not (
+        found and found[1] >= LEAST_REGULARITY and found[0] * RATE > 2.5 * np.median(np.diff(steps))
+    ):
         return steps, "step"
-    if found is None or np.sqrt(moving.var(0).sum()) <= STILL * np.linalg.norm(x.mean(0)) + 1e-9 * np.abs(x).max():
+    if (
+        found is None
+        or np.sqrt(moving.var(0).sum()) <= STILL * np.linalg.norm(x.mean(0)) + 1e-9 * np.abs(x).max()
+    ):
         return None
     period = found[0]
     band = _filtered(x, (0.4 / period, 1.4 / period), "bandpass")
@@ -139,7 +144,11 @@ def _peaks(x: np.ndarray) -> tuple[np.ndarray, str] | None:
         return None
     # A few slow cycles arise by chance, so they must be more alike. Tiring blurs the autocorrelation.
     regular = found[1] >= LEAST_REGULARITY + CHANCE / len(peaks)
-    return (peaks, "repetition") if regular or _likeness(moving, peaks) >= LEAST_LIKENESS + CHANCE / len(peaks) else None
+    return (
+        (peaks, "repetition")
+        if regular or _likeness(moving, peaks) >= LEAST_LIKENESS + CHANCE / len(peaks)
+        else None
+    )
 
 
 def _likeness(x: np.ndarray, peaks: np.ndarray) -> float:

@@ -10,7 +10,7 @@ from harnet.classifiers.nbtree import NaiveBayesTree
 from harnet.classifiers.tree_ensembles import Forest
 from harnet.classifiers.trees import C45, Cart
 from harnet.errors import HarnetError
-from harnet.ops.trees.bayes_cuts import Workspace, count_errors
+from harnet.ops.trees.bayes_cuts import CutBuffers, count_errors
 from harnet.ops.trees.discretise import mdl_tables
 from harnet.ops.trees.sorted_rows import SortedCell
 from tests.problems import blobs, rows_of
@@ -114,7 +114,7 @@ def test_nbtree_counts_the_errors_of_five_plain_refits(classes):
         expected += (scores.argmax(1) != y)[~train].sum()
     order = np.vstack([cell.order, np.arange(600, dtype=np.uint32)])
     log, labels = np.log(np.arange(1202).clip(1), dtype=np.float32), cell.sample.labels
-    work = Workspace(mdl_tables(cell.sample.nlogn, classes), log, labels, labels.copy(), cell.order.copy())
+    work = CutBuffers(mdl_tables(cell.sample.nlogn, classes), log, labels, labels.copy(), cell.order.copy())
     assert count_errors(cell.sample.values, order, 0, 600, classes, work) == expected > 0
 
 

@@ -13,7 +13,7 @@ from harnet.data.dataset import Recording
 from harnet.data.resample import resample_dataset
 from harnet.data.wall_clock import WallClock
 from harnet.deploy.inputs import sources
-from harnet.timeline.non_wear import BIN_SECONDS, Wear
+from harnet.timeline.non_wear import BIN_SECONDS, NonWear
 from harnet.timeline.totals import by_day
 from tests.deploy.wearers import ACC, GYRO, RATE, person, trained, warned
 
@@ -110,7 +110,7 @@ def test_non_wear_equals_a_sliding_standard_deviation_however_the_signal_arrives
     expected = np.zeros(200, bool)
     for first in range(200 - 6 + 1):
         expected[first : first + 6] |= (signal[first * size : (first + 6) * size, :3].std(0) < 0.013).all()
-    wear, cuts = Wear(trained(), 1, 13), np.sort(random.choice(len(signal), 9, replace=False))
+    wear, cuts = NonWear(trained(), 1, 13), np.sort(random.choice(len(signal), 9, replace=False))
     for first, piece in zip([0, *cuts], np.split(signal, cuts), strict=True):
         wear.add(Recording("r", piece, piece[:, 0], start=first / RATE), RATE)
     assert 0 < expected.mean() < 1

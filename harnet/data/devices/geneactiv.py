@@ -10,6 +10,9 @@ from harnet.errors import HarnetError
 COLUMNS = ("time", "acc_x", "acc_y", "acc_z", "lux", "button", "temperature")
 PAGE = b"Recorded Data"
 PAGE_DIGITS = 3600
+NOTES = re.compile(
+    rb"(Notes:).*?(?=\r?\nExtract Operator|(?:\r?\n){2}(?:Subject Info|Calibration Data))", re.DOTALL
+)
 
 
 def _export(banner: str, rate: float | None = None) -> ExportFormat:
@@ -29,12 +32,16 @@ def _native(file: NativeFile) -> SampleBlock | None:
             f"{file.name} does not state its rate, so it is probably cut short. Download it again."
         )
     rate = float(found[1].replace(",", "."))
-    return SampleBlock(_export(banner, rate), read_pieces(file, _pieces(file, header), rate))
+    return SampleBlock(
+        _export(banner, rate), read_pieces(file, _pieces(file, header), rate, PAGE_DIGITS // 12)
+    )
 
 
 def _pieces(file: NativeFile, header: bytes) -> Iterator[bytes]:
     stated = re.search(rb"Number of Pages:\s*(\d+)", header)
     data, skip, pages = b"", len(header), 0
+    # actfast takes only UTF-8, and a fixed number of lines, which a note of several lines upsets.
+    header = NOTES.sub(rb"\1", re.sub(rb"[\x80-\xff]", b"?", header))
     for block in file.blocks:
         data, skip = data + block[skip:], 0
         if (last := data.rfind(PAGE)) > 0:

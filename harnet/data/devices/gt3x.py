@@ -18,7 +18,7 @@ BLOCK_BYTES = 9 << 17  # Two samples of 12-bit axes fill nine bytes.
 LOCAL_HEADER = struct.Struct("<4s4xH8xI4xHH")  # mark, method, stored size, lengths of the name and its extras
 RECORD = struct.Struct("<BBIH")  # mark, type, local time in seconds, size of the payload
 MARK = 0x1E
-PACKED, PARAMETERS, SHORTS = 0, 21, 26
+PACKED, PARAMETERS, SHORTS, PACKED_XYZ = 0, 21, 26, 27
 SCALE_KEY, RATE_KEY = 55 << 16, 10 << 16 | 1
 COUNTS_IN_G = {"NEO": 341.0, "MRA": 341.0, "CLE": 341.0, "MOS": 256.0, "TAS": 256.0}
 TICKS_TO_1970 = 621_355_968_000_000_000  # .NET counts tenths of a microsecond from the year 1.
@@ -156,12 +156,16 @@ def _unpacked(rows: np.ndarray) -> np.ndarray:
 def _logged(batches: Iterator[list[Record]], rate: float) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     for batch in batches:
         # A payload of one byte marks a connection to USB.
-        seconds = (record for record in batch if record[0] in (PACKED, SHORTS) and len(record[2]) >= 6)
+        seconds = (
+            record for record in batch if record[0] in (PACKED, SHORTS, PACKED_XYZ) and len(record[2]) >= 6
+        )
         for (kind, size), alike in groupby(seconds, lambda record: (record[0], len(record[2]))):
             _, starts, payloads = zip(*alike, strict=True)
             rows = np.frombuffer(b"".join(payloads), np.uint8).reshape(-1, size)
             if kind == PACKED:
                 values = _unpacked(rows)
+            elif kind == PACKED_XYZ:
+                values = _unpacked(rows)[..., [1, 0, 2]]
             else:
                 values = rows[:, : size // 6 * 6].copy().view("<i2").reshape(len(rows), -1, 3)
             yield np.add.outer(starts, np.arange(values.shape[1]) / rate).ravel(), values.reshape(-1, 3)

@@ -48,7 +48,7 @@ def advise_window(dataset: Dataset) -> Advice:
 
 
 def advise_scheme(dataset: Dataset, windowing: Windowing) -> Advice:
-    """Hold out people if the classes recur among them, else recordings, else stretches of time."""
+    """Hold out subjects if the classes recur among them, else recordings, else stretches of time."""
     try:
         windows = windowing.cut(dataset)
     except HarnetError:
@@ -64,9 +64,9 @@ def advise_scheme(dataset: Dataset, windowing: Windowing) -> Advice:
 
     if windows.subject.min() >= 0 and recur(windows.subject):
         return {"cv": "loso"}, []
-    why = "Most classes come from one person only" if dataset.subjects else "No subjects were found"
+    why = "Most classes come from one subject only" if dataset.subjects else "No subjects were found"
     why = "Some recordings have no subject" if dataset.subjects and windows.subject.min() < 0 else why
-    limit = "That does not tell how well a classifier works on a new person."
+    limit = "That does not tell how well a classifier works on a new subject."
     if recur(files[windows.recording]):
         folds = min(FOLDS, len(np.unique(files[windows.recording])))
         settings: dict[str, Any] = {"cv": "group_kfold", "cv.group": "recording", "cv.folds": folds}

@@ -46,7 +46,6 @@ SIGNATURES = {
     "ward": Signature(r"WARD[^/]*/Subject\d+/a\d+t\d+\.mat"),
     "dlr": Signature(r"ARS_DLR_[^/]*\.mat"),
 }
-SUFFIXES = (".mat",)
 
 
 def named_set(sources: Sequence[SourceFile]) -> str | None:

@@ -11,6 +11,7 @@ import numpy as np
 
 from harnet.data.infer import path_words as words
 from harnet.data.infer.path_slots import HELD, Slot
+from harnet.data.labels import label_key
 from harnet.text import listing
 
 
@@ -27,10 +28,11 @@ class Roles:
 
     Args:
         motion: By the index of a path, how much its signal moves. Only some paths need have one.
+        labels: Likewise, the first label in its label column.
     """
 
-    def __init__(self, slots: Sequence[Slot], motion: Mapping[int, float]) -> None:
-        self.slots, self.motion = list(slots), motion
+    def __init__(self, slots: Sequence[Slot], motion: Mapping[int, float], labels: Mapping[int, str]) -> None:
+        self.slots, self.motion, self.labels = list(slots), motion, labels
         self.taken: dict[str, Role] = {}
 
     def choose(self, wanted: Collection[str]) -> None:
@@ -121,7 +123,13 @@ class Roles:
         return next((Role(at) for _, at in self._keyed("label")), None)
 
     def _named_subject(self) -> Role | None:
-        return next((Role(at) for _, at in self._keyed("subject")), None)
+        at = next((at for _, at in self._keyed("subject")), None)
+        if (
+            at and self.key(at) in words.SEXES and self.slots[at].kind == "number"
+        ):  # the word is part of the name
+            at -= 1
+            self._join(at)
+        return None if at is None else Role(at)
 
     def _device(self) -> Role | None:
         """Devices that were worn at once: nearly every recording has a file from each."""
@@ -141,6 +149,9 @@ class Roles:
         options = options or in_folders or [at for at in self._unkeyed("number") if self._repeats(at)]
         if len(options) == 1:
             return Role(options[0], "nothing else could be the labels")
+        letters = [at for at in options if all(len(v) == 1 and v.isalpha() for v in self.slots[at].distinct)]
+        if len(letters) == 1 and len(self.slots[letters[0]].distinct) > 2:
+            return Role(letters[0], "single letters are likelier to be gestures than names")
         best = max(options, key=self._explained, default=None)
         if best is None:
             return None
@@ -154,7 +165,10 @@ class Roles:
             if words.activity_share(slot.distinct) >= 0.5 or words.all_among(slot.distinct, words.DEVICES):
                 return False
             if "label" not in self.taken:
-                return True
+                spelt = [
+                    (label_key(slot.values[index]), label_key(own)) for index, own in self.labels.items()
+                ]
+                return slot.kind != "word" or 2 * sum(a in b or b in a for a, b in spelt) <= len(spelt)
             return _pairs(slot, self.slots[self.taken["label"].at]) >= 1.5 * len(slot.distinct)
 
         options = list(filter(could_be, self._unkeyed("word", "code")))
@@ -168,7 +182,7 @@ class Roles:
             key=lambda at: (self.slots[at].kind != "number") * len(self.slots[at].distinct),
             default=None,
         )
-        return None if best is None else Role(best, "nothing says that they are people")
+        return None if best is None else Role(best, "nothing says that they are subjects")
 
     def _is_folder(self, at: int) -> bool:
         """Whether the slot is the whole name of a folder."""

@@ -31,10 +31,11 @@ ACTIVITIES = frozenset(
 #: Parts of a ready-made split, and stages of processing.
 NO_ROLE = _set("train training test testing val valid validation dev eval raw processed")
 DEVICES = _set("phone watch smartphone smartwatch sp sw iphone tablet band earbud left right")
+SEXES = ("male", "female")
 #: Words before a value that say what it is, the surest first.
 KEYS = {
     "label": (names.ROLES["label"] | {"task", "ex"}, {"a"}),
-    "subject": (names.ROLES["subject"] | {"sbj", "child", "player"}, {"p", "u", "id"}, {"s"}),
+    "subject": (names.ROLES["subject"] | {"sbj", "child", "player", *SEXES}, {"p", "u", "id"}, {"s"}),
     "unit": ({"imu", "sensor", "node", "device", "unit"},),
     "recording": (names.ROLES["recording"] | _set("t r rep ses day rec sample set part data log"),),
 }

@@ -29,44 +29,57 @@ class Preview:
     """What a file's first rows show.
 
     Args:
-        rank: 2 for inertial signals, 1 for others or for a file that needs more settings, 0 for none.
+        rank: 3 for inertial signals by name, 2 for bare axes, 1 for others or for a file that needs more
+            settings, 0 for none.
         roles: Those of ``label`` and ``subject`` that a column has.
         motion: The logarithm of the signals' spread, if it has any.
-        codes: In a file without a header, the columns of text or codes, from 1, and whether each is text.
+        codes: In a file without a header, the columns of text or codes, from 1, whether each is text,
+            and for how many rows a value lasts.
+        label: The first value of its label column.
     """
 
     rank: int
     roles: frozenset[str] = frozenset()
     motion: float | None = None
-    codes: tuple[tuple[int, bool], ...] = ()
+    codes: tuple[tuple[int, bool, float], ...] = ()
+    label: str = ""
 
 
 def preview(source: SourceFile, selection: Selection) -> Preview:
     findings = Findings(False)
-    first = next(selection.tables(source, describe(without_suffix(source.name), {}), findings), None)
+    facts = describe(without_suffix(source.name), {})
+    first = next(selection.tables(source, facts, findings), None)
     if first is None or isinstance(first, NoSignals):
         return Preview(0)
     if isinstance(first, HarnetError):
         try:
-            return Preview(1, codes=_codes(open_tables(source, selection.options, findings)[0]()))
+            table = open_tables(source, selection.options, findings)[0]()
+            codes = _codes(table)
+            texts = (str(table.sample(column - 1)[0]) for column, is_text, _ in reversed(codes) if is_text)
+            return Preview(1, codes=codes, label=next(texts, ""))
         except HarnetError:
             return Preview(0)
     table, layout = first.table, first.layout
     columns = (table.numbers(column) for column in layout.signals)
     spreads = [values.std() for values in columns if values is not None and len(values)]
     return Preview(
-        2 if first.is_first_choice else 1,
+        2 + bool(facts.modality or any(s.modality for s in layout.signals.values()))
+        if first.is_first_choice
+        else 1,
         frozenset(role for role in ("label", "subject") if layout.columns(role)),
         float(np.log(np.mean(spreads))) if any(spreads) else None,
+        label=next(
+            (str(cell) for column in layout.columns("label") for cell in table.sample(column)[:1]), ""
+        ),
     )
 
 
-def _codes(table: RawTable) -> tuple[tuple[int, bool], ...]:
+def _codes(table: RawTable) -> tuple[tuple[int, bool, float], ...]:
     found = []
     for column in range(table.width) if table.names is None else ():
         values, cells = table.numbers(column), table.sample(column)
         if len(cells) and (20 * cells.n_unique() <= len(cells) if values is None else is_stepwise(values)):
-            found.append((column + 1, values is None))
+            found.append((column + 1, values is None, len(cells) / len(cells.rle())))
     return tuple(found)
 
 
@@ -90,5 +103,5 @@ def signal_files(sources: Sequence[SourceFile], selection: Selection) -> dict[So
                 seen[source] = preview(source, selection)
         usual = max((seen[source].rank for source in alike if source in seen), default=None)
         ranks |= {source: seen[source].rank if source in seen else usual for source in alike}
-    best = max(1, *(look.rank for look in seen.values()))
+    best = max(1, 0, *(look.rank for look in seen.values()))
     return {source: seen.get(source) for source in sources if ranks[source] in (best, None)}

@@ -1,1 +1,1 @@
-"""Check signals for faults, for ``inspect``, studies and ``predict`` alike."""
+"""Checks of signals, for ``inspect``, studies, training and ``predict`` alike."""

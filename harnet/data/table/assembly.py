@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-import zlib
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -28,6 +28,7 @@ from harnet.data.table.schema.streams import SensorStream
 from harnet.data.table.time.alignment import align
 from harnet.data.table.time.clocks import read_clocks
 from harnet.data.table.time.joining import Group, join_streams, title
+from harnet.data.table.time.label_sources import LabelSource
 from harnet.data.table.time.label_table import LabelTable
 from harnet.data.table.time.repair import repair
 from harnet.data.table.time.sampling import keep_stored_samples
@@ -51,12 +52,17 @@ class Assembly:
         self._absent: dict[str, list[HarnetError]] = {}
         self._label_origin = ""
         self._source_rate: float | None = None
+        self._subjects_guessed = options.subjects_guessed
+        #: By the name of each table that was used, the cells of its row in a manifest.
+        self.cells: dict[str, dict[str, str]] = {}
         self._has_numeric_time = self._has_dates = self._is_native = False
 
     def add(self, table: RawTable, layout: Layout, path: PathFacts, one_of_several: bool = False) -> None:
         """Read a table. ``one_of_several`` sensor files may lack columns that its fellows have."""
         rows = self.open(table, layout, one_of_several)
-        self.streams += self.repaired(self.clock(self.name(rows, concatenated(rows.chunks()), path), rows))
+        self.streams += self.repaired(
+            self.clock(self.name(rows, concatenated(rows.chunks()), path), rows, path)
+        )
         self.describe(table, layout, path)
 
     def open(self, table: RawTable, layout: Layout, one_of_several: bool = False) -> RowReader:
@@ -104,9 +110,12 @@ class Assembly:
         """The streams without their dead channels."""
         return without_dead_channels(streams, self.options, self.findings)
 
-    def clock(self, streams: list[SensorStream], rows: RowReader) -> list[SensorStream]:
+    def clock(self, streams: list[SensorStream], rows: RowReader, path: PathFacts) -> list[SensorStream]:
         """The streams with their times in seconds, their rates and their dates."""
-        streams = read_clocks(streams, rows.table, rows.layout, self.options, self.findings)
+        options = (
+            replace(self.options, rate=path.settings["rate"]) if "rate" in path.settings else self.options
+        )
+        streams = read_clocks(streams, rows.table, rows.layout, options, self.findings)
         for stream in streams:
             tie_to_calendar(stream, rows.layout, self.options.timezone, self.findings)
         return streams
@@ -123,6 +132,7 @@ class Assembly:
         for key, error in layout.absent.items():
             self._absent.setdefault(key, []).append(error)
         self._is_native = table.export is not None
+        self._subjects_guessed |= layout.subjects_guessed and "subject" not in path.fields
         self._label_origin = layout.from_path.get("label", self._label_origin)
         if layout.export.note:
             self.findings.note(layout.export.note)
@@ -154,27 +164,55 @@ class Assembly:
             )
         self.roles |= {f"{{{field}}} in the path": field for field in path.fields}
 
-    def finish(self, name: str, label_table: RawTable | None = None) -> Dataset:
+    def finish(self, name: str, label_tables: Sequence[LabelSource] = ()) -> Dataset:
         """Join, label and align the streams."""
-        options, findings = self.options, self.findings
+        findings = self.findings
         groups, channels = self.join()
-        if label_table:
-            LabelTable(label_table, options, self.books, findings).apply(groups)
-            self.roles[label_table.name] = "label table"
+        self._note_cells(groups)
+        for own in label_tables:
+            chosen = [g for g in groups if own.files is None or any(_is_among(s.file, own.files) for s in g)]
+            if chosen:
+                LabelTable(own.table, own.options, self.books, findings).apply(chosen)
+                self.roles[own.table.name] = "label table"
         rate = self.rate(groups)
         shared_files = Counter(title(group) for group in groups)
         recordings, failures = [], []
         for group in groups:
             shown, subject = self.recording_name(group, shared_files[title(group)] > 1)
             try:
-                recordings += align(group, channels, rate, shown, subject, findings)
+                pieces = align(group, channels, rate, shown, subject, findings)
+                recordings += [replace(piece, count=group[0].count) for piece in pieces]
             except HarnetError as error:
                 failures.append((shown, error))
         findings.skip(failures, len(groups))
         if not recordings:
             raise self.no_rows(name)
-        _warn_of_oddities(recordings, findings)
+        _warn_of_missing_subjects(recordings, findings)
         return self.dataset(name, channels, rate, recordings, findings)
+
+    def _note_cells(self, groups: list[Group]) -> None:
+        """A cell is filled where all of a table's streams agree."""
+        values: dict[str, dict[str, set[str]]] = defaultdict(lambda: defaultdict(set))
+        for number, group in enumerate(groups, 1):
+            joined = len({stream.file for stream in group}) > 1
+            units = len({channel.unit for stream in group for channel in stream.channels}) > 1
+            for stream in group:
+                own, codes = (
+                    values[stream.file],
+                    {int(stream.labels.min(initial=2**30)), int(stream.labels.max(initial=BLANK))},
+                )
+                own["label"] |= {
+                    "" if code in (BLANK, 2**30) else self.books.labels.name(code) for code in codes
+                }
+                own["subject"].add(
+                    "" if stream.subject == BLANK else self.books.subjects.name(stream.subject)
+                )
+                own["recording"].add(f"r{number}" if joined else "")
+                own["unit"] |= {channel.unit * (joined and units) for channel in stream.channels}
+        self.cells = {
+            file: {name: min(seen) for name, seen in own.items() if len(seen) == 1 and min(seen)}
+            for file, own in values.items()
+        }
 
     def join(self) -> tuple[list[Group], list[Channel]]:
         """The streams of each recording, and their channels."""
@@ -223,6 +261,7 @@ class Assembly:
             columns=columns,
             corrections=corrections,
             source_rate=self._source_rate,
+            subjects_guessed=self._subjects_guessed,
             label_names={
                 tidy_label(old): tidy_label(new) for old, new in (self.options.label_names or {}).items()
             }
@@ -314,18 +353,13 @@ class Assembly:
         return roles, headers
 
 
-def _warn_of_oddities(recordings: list[Recording], findings: Findings) -> None:
-    """Copies of a recording leak into test folds, and a recording without a subject cannot be held out."""
-    has_subjects = any(recording.subject is not None for recording in recordings)
-    seen: dict[object, str] = {}
-    copies = []
-    for recording in recordings:
-        if has_subjects and recording.subject is None:
+def _is_among(table: str, files: frozenset[str]) -> bool:
+    """A workbook's sheets are named after it."""
+    return table in files or table.rpartition("/")[0] in files
+
+
+def _warn_of_missing_subjects(recordings: list[Recording], findings: Findings) -> None:
+    """A recording without a subject cannot be held out."""
+    for recording in recordings if any(own.subject is not None for own in recordings) else ():
+        if recording.subject is None:
             findings.warn("no subject was found, though other files have one.", recording.name)
-        head = recording.signal[:200]
-        if len(head) >= 50 and len(np.unique(head)) >= 20:
-            original = seen.setdefault((recording.signal.shape, zlib.crc32(head.tobytes())), recording.name)
-            if original != recording.name:
-                copies.append(f"{recording.name} repeats {original}")
-    if copies:
-        findings.warn(f"Some recordings have the same signal, which inflates scores: {some(copies)}.")

@@ -89,7 +89,7 @@ def _independent(
             note_skipped(source, opened, findings)
         else:
             failures.append((source.name, opened))
-    if len(kinds) != 1 or (len(chosen) > 1 and selection.options.label_table):
+    if len(kinds) != 1 or (len(chosen) > 1 and selection.has_label_tables):
         return []
     findings.skip(failures, len(failures) + len(chosen))
     return chosen
@@ -164,12 +164,12 @@ class _SectionReader(Assembly):
         return streams if len(kept) == len(streams[0].titles) else [s.with_channels(kept) for s in streams]
 
     def _part(self, rows: RowReader, arrays: Arrays, facts: PathFacts, share: float) -> Part | None:
-        boundaries, options = self.boundaries, self.options
+        boundaries = self.boundaries
         streams = self.name(rows, arrays, facts)
         if not self.started and any(a.lines[-1] > b.lines[0] for a, b in pairwise(streams)):
             raise _NeedsWhole
         boundaries.carry_clock_settings(streams)
-        streams = self.clock(streams, rows)
+        streams = self.clock(streams, rows, facts)
         if any(stream.whole for stream in streams):
             if not self.started:
                 raise _NeedsWhole
@@ -181,11 +181,9 @@ class _SectionReader(Assembly):
         self.streams = self.repaired(streams)
         boundaries.carry_origins(streams)
         groups, channels = self.join()
-        if not self.started and (table := self.selection.label_table(self.findings)):
-            self._labels, self.roles[table.name] = (
-                LabelTable(table, options, self.books, self.findings),
-                "label table",
-            )
+        for labels in () if self.started else self.selection.label_tables(self.findings):
+            self._labels = LabelTable(labels.table, labels.options, self.books, self.findings)
+            self.roles[labels.table.name] = "label table"
         if self._labels:
             # More of the file has been fetched than these rows, so it may last longer than the share says.
             self._labels.apply(groups, share if boundaries.lines.stop == ALL_LINES.stop else share / 2)
@@ -204,7 +202,7 @@ class _SectionReader(Assembly):
             continues |= (
                 bool(own) and expected is not None and abs(own[0].start - expected) < 0.01 / self._rate
             )
-            recordings += own
+            recordings += [replace(piece, count=group[0].count) for piece in own]
         if not recordings:
             return None
         # A count of the samples that have no label would hold for this part alone.

@@ -18,8 +18,8 @@ def _set(text: str) -> frozenset[str]:
 AXES = ("x", "y", "z")
 DIRECTIONS = _set("vertical lateral frontal forward ap ml v roll pitch yaw e n u")
 MODALITIES = {
-    "acc": _set("acc acce accl accel acceleration accelerations accelerometer beschleunigung aceleracion"),
-    "gyro": _set("gyr gyro gyros gyroscope gyroskop giroscopio angular angvel omega"),
+    "acc": _set("ac acc acce accl accel acceleration accelerations accelerometer beschleunigung aceleracion"),
+    "gyro": _set("gy gyr gyro gyros gyroscope gyroskop giroscopio angular angvel omega"),
     "mag": _set("mag magn magnet magneto magnetic magnetometer compass"),
     "gravity": _set("grav gravity"),
     "total_acc": _set("gf gforce"),
@@ -120,8 +120,11 @@ def words(name: str) -> tuple[str, ...]:
     """The lower-case words of a name, however they were joined."""
     plain = "".join(c for c in unicodedata.normalize("NFKD", name[:300]) if not unicodedata.combining(c))
     found: list[str] = []
-    for token in re.findall(r"[^\W\d_]+|\d+", plain):
-        if short := re.fullmatch(r"([agwmblq])([xyz])", token.lower()):
+    tokens = re.findall(r"[^\W\d_]+|\d+", plain)
+    for token, following in zip(tokens, [*tokens[1:], ""], strict=False):
+        if token.lower() == "gy" and following.lower() in AXES:
+            found.append("gy")
+        elif short := re.fullmatch(r"([agwmblq])([xyz])", token.lower()):
             found += short.groups()
         elif len(token) < 40 and (whole := _segments(token.lower())):
             found += whole
@@ -146,6 +149,14 @@ def split_unit(name: str) -> tuple[str, str]:
     suffix = SUFFIXED.search(name)
     if suffix and (unit := unit_named(suffix[1])) not in ("", "other", "T", "h", "min"):
         return name[: suffix.start()], unit
+    inner = re.fullmatch(r"(.+?)[\s_]([^\s_]+)([\s_][xyzXYZ])", name)  # as in accel_ms2_x
+    if (
+        inner
+        and modality_measured_in(unit := unit_named(inner[2]))
+        and unit != "T"
+        and modality_in(words(inner[1]))
+    ):
+        return inner[1] + inner[3], unit
     return name, ""
 
 
@@ -202,6 +213,9 @@ def signal_named(name: str) -> Signal:
         if beside and not (beside[0] == "l" and site_in(found) and f"l{axis}" not in bare.lower()):
             modality = "acc" if beside[0] == "g" and unit == "g" else INITIALS[beside[0]]
             rest.remove(beside[0])
+        elif found[0] in INITIALS and INITIALS[found[0]] == modality_measured_in(unit):  # w_S_x [rad/s]
+            modality = INITIALS[found[0]]
+            rest.remove(found[0])
     if DERIVED & set(found) or len(set(axes)) > 1:
         modality = "other"
     return Signal(_site(rest), modality, axis, unit, sum(SECOND_CHOICE.get(word, 0) for word in found))

@@ -18,7 +18,17 @@ SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.
 SEPARATORS = {"tab": "\t", "\\t": "\t", "semicolon": ";", "comma": ",", "pipe": "|", "space": " "}
 DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 LISTS = ("files", "columns", "recording", "unlabelled", "label_columns")
-TEXTS = ("name", "pattern", "unit", "time_format", "default_label", "label_table", "encoding", "separator")
+TEXTS = (
+    "name",
+    "pattern",
+    "unit",
+    "time_format",
+    "default_label",
+    "label_table",
+    "label_tier",
+    "encoding",
+    "separator",
+)
 
 
 def is_off(value: object) -> bool:
@@ -59,6 +69,11 @@ class TableOptions:
     label_table: str | None = None
     label_columns: Sequence[str] | None = None
     label_clock: str | None = None
+    label_offset: float | None = None
+    label_tier: str | None = None
+    count: Column | None = None
+    subjects_guessed: bool = False
+    reader: Any = None
     max_gap: float | None = None
     zeros: str = "gap"
     strict: bool = False
@@ -85,7 +100,7 @@ class TableOptions:
         for key in (*LISTS, *TEXTS):
             if (value := getattr(self, key)) is not None:
                 setattr(self, key, as_list(value) if key in LISTS else _text(key, value))
-        for key in ("label", "subject", "time", "sheet"):
+        for key in ("label", "subject", "time", "sheet", "count"):
             if not isinstance(value := getattr(self, key), str | int | None) or value is True:
                 raise HarnetError(f"data.{key} must be one name or number, not {value!r}.")
         for key in ("physical_units", "label_names", "sensor_names"):
@@ -102,10 +117,16 @@ class TableOptions:
         for key in ("rate", "resample", "default_rate"):
             if getattr(self, key) is not None:
                 check_number(f"data.{key}", getattr(self, key), above=0)
+                check_number(f"data.{key} (in Hz)", getattr(self, key), at_least=1e-3, at_most=1e7)
         if self.max_gap is not None:
             check_number("data.max_gap", self.max_gap, at_least=0)
         if self.header is not None:
             check_number("data.header", self.header, at_least=0, whole=True)
+        if self.label_offset is not None:
+            check_number("data.label_offset", self.label_offset, above=-1e10, below=1e10)
+        if not (isinstance(self.reader, str | None) or callable(self.reader)):
+            raise HarnetError(f"data.reader must name a function, as in my_module.read, not {self.reader!r}.")
+        check_choice("data.subjects_guessed", self.subjects_guessed, (False, True))
         check_choice("data.zeros", self.zeros, ("gap", "keep"))
         check_choice("data.strict", self.strict, (False, True))
         if self.time_unit is not None:
@@ -134,8 +155,6 @@ class TableOptions:
                 raise unknown_name("data.encoding", self.encoding, ("utf-8", "utf-16", "cp1252")) from None
 
     def _check_combinations(self) -> None:
-        if self.label_table is None and (self.label_columns or self.label_clock):
-            raise HarnetError("data.label_columns and data.label_clock need a data.label_table to describe.")
         if self.label_table is not None and self.label is not None and not is_off(self.label):
             raise HarnetError("Labels come from data.label or from data.label_table. Give only one of them.")
         if is_off(self.time) and (self.time_unit or self.time_format):

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from harnet import forks
 from harnet.data.cache import cached_dataset
 from harnet.data.dataset import Channel, Correction, Dataset, Part
 from harnet.data.devices import ExportFormat
+from harnet.data.quality.copies import copied_files
 from harnet.data.quality.overlap import link_overlaps
+from harnet.data.quality.training_data import modality_notices
 from harnet.data.table.assembly import Assembly
 from harnet.data.table.chunks import long_parts, read_ahead
 from harnet.data.table.files.formats import SUFFIXES, open_tables
@@ -107,11 +109,22 @@ def read_files(
         with selection.sources(findings) as sources:
             sources.sort(key=lambda source: first not in source[0].name)
             _add_tables(assembly, selection, sources)
-            dataset = assembly.finish(selection.name, selection.label_table(findings))
-        return link_overlaps(dataset)
+            dataset = assembly.finish(selection.name, selection.label_tables(findings))
+            cells = {name.rpartition("/")[0]: {} for name in assembly.cells} | assembly.cells
+            rows = [selection.row_of(s, facts) | cells[s.name] for s, facts in sources if s.name in cells]
+            rows += [selection.row_of(source, None) for source in selection.strays]
+        return checked(replace(dataset, files=tuple(rows)))
 
+    if options.reader is not None:  # nothing tells when the function changes
+        return read()
     settings = {**asdict(options), "name": selection.name, "path": selection.entries, "kind": kind}
     return cached_dataset(selection.paths, settings, read)
+
+
+def checked(dataset: Dataset) -> Dataset:
+    """With the warnings that only its signals can give: overlapping windows, copies and wrong modalities."""
+    dataset = link_overlaps(dataset)
+    return replace(dataset, notices=(*copied_files(dataset), *modality_notices(dataset), *dataset.notices))
 
 
 def _add_tables(

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import glob
 import re
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -10,7 +12,9 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 
 from harnet.data import devices
-from harnet.data.table.files.formats import VAGUE_SUFFIXES, Opener, open_tables
+from harnet.data.table import manifest
+from harnet.data.table.files.formats import VAGUE_SUFFIXES, Opener
+from harnet.data.table.files.own_reader import REMEDY
 from harnet.data.table.files.raw_table import NoSignals, RawTable
 from harnet.data.table.files.sources import (
     ARCHIVE,
@@ -22,10 +26,12 @@ from harnet.data.table.files.sources import (
     files_on_disk,
     is_companion,
     matching,
+    name_text,
     suffix_of,
     unpacked,
 )
 from harnet.data.table.findings import Findings, some, without_name
+from harnet.data.table.manifest import FileManifest
 from harnet.data.table.options import TableOptions, as_list
 from harnet.data.table.schema.channels import INERTIAL
 from harnet.data.table.schema.columns import find_layout
@@ -37,8 +43,10 @@ from harnet.data.table.schema.patterns import (
     describe,
     without_suffix,
 )
+from harnet.data.table.time.label_sources import LabelSource, open_labels
 from harnet.errors import HarnetError
 
+LABEL_SETTINGS = ("columns", "clock", "offset", "tier")
 Format = Callable[[SourceFile, TableOptions, Findings], list[Opener]]
 
 
@@ -79,18 +87,39 @@ class Selection:
                 raise HarnetError(
                     f"data.{role} and the {{{role}}} in data.pattern both give the {role}. Keep one."
                 )
-        self.files = files_on_disk(path, suffixes)
         self.entries = [str(entry) for entry in as_list(path)]
-        self.name = options.name or _default_name(self.entries[0])
-        self._label_file = _label_file_on_disk(options.label_table, self.entries[0])
-        self._labels: SourceFile | None = None
+        self.manifest = FileManifest.at(self.entries) if self.entries and options.reader is None else None
+        if self.manifest and options.pattern:
+            raise HarnetError("A manifest takes the place of data.pattern. Leave that out.")
+        if self.manifest or options.reader is not None:
+            self.suffixes = ("*",)
+        self.files = self.manifest.files if self.manifest else files_on_disk(path, self.suffixes)
+        above = str(Path(self.files[0].location.removesuffix(self.files[0].name))) if self.manifest else None
+        self.name = options.name or name_text(_default_name(above or self.entries[0]))
+        listed = [row.get("label_table") for row in self.manifest.rows.values()] if self.manifest else []
+        tables = filter(None, (options.label_table, *listed))
+        self._label_files = {table: _label_files_on_disk(table, self.entries[0]) for table in tables}
+        if not self._label_files and any(getattr(options, f"label_{key}") for key in LABEL_SETTINGS):
+            given = " and ".join(
+                f"data.label_{key}" for key in LABEL_SETTINGS if getattr(options, f"label_{key}")
+            )
+            raise HarnetError(f"{given}: such settings need a data.label_table to describe.")
+        self._labels: dict[str, list[SourceFile]] = {}
+        self._chosen: list[tuple[SourceFile, PathFacts]] = []
+        #: The files whose names do not fit the pattern.
+        self.strays: list[SourceFile] = []
         self._companions = {source.location: source for source in companions_on_disk(self.files)}
         self._numbered = False
 
     @property
+    def has_label_tables(self) -> bool:
+        return bool(self._label_files)
+
+    @property
     def paths(self) -> list[Path]:
         """Every file on disk that has a say in what is read."""
-        sources = (*self.files, self._label_file, *self._companions.values())
+        labels = (source for own in self._label_files.values() for source in own)
+        sources = (*self.files, *labels, *self._companions.values(), self.manifest and self.manifest.source)
         return list(dict.fromkeys(source.path for source in sources if source and source.path))
 
     @contextmanager
@@ -98,11 +127,18 @@ class Selection:
         """The chosen files, readable until the block ends, with what their paths say."""
         options, entries = self.options, self.entries
         with unpacked(self.files, self.suffixes, findings) as sources:
-            self._labels = _label_source(options.label_table, sources, self._label_file)
+            self._labels = {
+                name: _label_sources(name, sources, own) for name, own in self._label_files.items()
+            }
+            labels = {source.location for own in self._labels.values() for source in own}
             self._companions |= {s.location: s for s in sources if is_companion(s) and not s.path}
-            chosen = [s for s in sources if not self._labels or s.location != self._labels.location]
+            chosen = [
+                s
+                for s in sources
+                if s.location not in labels and PurePosixPath(s.name).name != manifest.FILE_NAME
+            ]
             # A file that was asked for by name is read whatever it is called.
-            if not (len(chosen) == 1 and chosen[0].path and Path(entries[0]).is_file()):
+            if not self.manifest and not (len(chosen) == 1 and chosen[0].path and Path(entries[0]).is_file()):
                 chosen = matching(
                     [source for source in chosen if not is_companion(source)], options.files or ()
                 )
@@ -111,15 +147,42 @@ class Selection:
                 known = some(filter(None, self.suffixes), 20)
                 wanted = f"matches data.files={some(options.files)}" if options.files else f"ends in {known}"
                 found = f" It has {some(source.name for source in sources)}." if sources else ""
-                raise HarnetError(f"No file in data.path={some(entries)} {wanted}.{found}")
-            fitting = _fitting(chosen, self.pattern, options, findings)
+                raise HarnetError(f"No file in data.path={some(entries)} {wanted}.{found} {REMEDY}")
+            if self.manifest:
+                wanted_files = set(matching(chosen, options.files or ()))
+                fitting = [own for own in self.manifest.described(chosen) if own[0] in wanted_files]
+            else:
+                fitting = _fitting(chosen, self.pattern, options, findings)
+                fits = {source.location for source, _ in fitting}
+                self.strays = [source for source in chosen if source.location not in fits]
+            self._chosen = fitting
             self._numbered = sum(bool(NUMBERED_SUBJECT.search(source.name)) for source, _ in fitting) > 1
             yield fitting
 
-    def label_table(self, findings: Findings) -> RawTable | None:
-        """The table of ``data.label_table``, while the sources are readable."""
-        plain = TableOptions(columns=self.options.label_columns)
-        return open_tables(self._labels, plain, findings)[0]() if self._labels else None
+    def label_tables(self, findings: Findings) -> list[LabelSource]:
+        """The tables of labels, each with the files that it is for, while the sources are readable."""
+        files: dict[tuple[str, float | None], set[str]] = defaultdict(set)
+        for source, facts in self._chosen:
+            if table := facts.settings.get("label_table", self.options.label_table):
+                files[table, facts.settings.get("label_offset", self.options.label_offset)].add(source.name)
+        opened = []
+        for (table, offset), names in files.items():
+            options = replace(self.options, label=None, label_table=table, label_offset=offset)
+            own = open_labels(self._labels[table], options, findings)
+            opened.append(replace(own, files=frozenset(names)))
+        return opened
+
+    def row_of(self, source: SourceFile, facts: PathFacts | None) -> dict[str, str]:
+        """What a manifest needs to say about a file besides its label, subject, recording and unit."""
+        stated = {key: getattr(self.options, key) for key in ("rate", "label_table", "label_offset")}
+        stated |= facts.settings if facts else {}
+        tables = self._labels.get(stated["label_table"], [])
+        own = [one for one in tables if len(tables) == 1 or Path(one.name).stem == Path(source.name).stem]
+        stated["label_table"] = own[0].location if own and own[0].path else None
+        cells = {
+            key: value if isinstance(value, str) else f"{value:g}" for key, value in stated.items() if value
+        }
+        return {"path": source.address or source.location, **cells}
 
     def tables(
         self, source: SourceFile, facts: PathFacts, findings: Findings
@@ -178,30 +241,27 @@ def _default_name(path: str) -> str:
     return (name if fixed.is_dir() else without_suffix(ARCHIVE.sub(".zip", name))) or "table"
 
 
-def _label_file_on_disk(label_table: str | None, data_path: str) -> SourceFile | None:
-    """The label table inside ``data.path``, beside it, or else where its own path leads."""
-    if label_table is None:
-        return None
+def _label_files_on_disk(label_table: str, data_path: str) -> list[SourceFile]:
+    """The label tables inside ``data.path``, beside it, or else where their own path or glob leads."""
     data = Path(data_path).expanduser()
-    places = (
-        data / label_table if data.is_dir() else data.parent / label_table,
-        Path(label_table).expanduser(),
-    )
-    return next((file_source(place) for place in places if place.is_file()), None)
+    places = ((data if data.is_dir() else data.parent) / label_table, Path(label_table).expanduser())
+    for place in places:
+        found = [place] if place.is_file() else sorted(map(Path, glob.glob(str(place), recursive=True)))
+        if files := [file_source(file) for file in found if file.is_file()]:
+            return files
+    return []
 
 
-def _label_source(
-    label_table: str | None, sources: Sequence[SourceFile], on_disk: SourceFile | None
-) -> SourceFile | None:
-    if label_table is None:
-        return None
+def _label_sources(
+    label_table: str, sources: Sequence[SourceFile], on_disk: list[SourceFile]
+) -> list[SourceFile]:
     inside = matching(sources, [label_table])
-    if on_disk and (len(inside) != 1 or any(source.location == on_disk.location for source in sources)):
+    if on_disk and (len(inside) != 1 or any(source.location == on_disk[0].location for source in sources)):
         return on_disk
     if len(inside) != 1:
         found = f"It could be {some(source.name for source in inside)}" if inside else "There is no such file"
         raise HarnetError(f"Cannot find data.label_table={label_table}. {found}.")
-    return inside[0]
+    return inside
 
 
 def _fitting(
@@ -216,7 +276,9 @@ def _fitting(
         )
     for source, facts in described:
         if facts is None:
-            findings.warn("skipped, because the name does not fit data.pattern.", source.name)
+            findings.warn(
+                f"skipped, because the name does not fit data.pattern. {manifest.REMEDY}", source.name
+            )
     return fitting
 
 
@@ -243,4 +305,4 @@ def _with_table(
         return replace(facts, fields=fields)
     sheet = describe(table.name.removeprefix(source.name + "/"), fields)
     modality, site = sheet.modality or facts.modality, sheet.site or facts.site
-    return PathFacts(fields, f"{facts.identity}/{sheet.identity}", modality, site)
+    return PathFacts(fields, f"{facts.identity}/{sheet.identity}", modality, site, settings=facts.settings)

@@ -16,6 +16,8 @@ from harnet.data.windows import Windows
 from harnet.deploy.inputs.cutting import Cutter, asleep, rate_notices, sleep_notice
 from harnet.deploy.inputs.sources import ModelInput, class_codes
 from harnet.deploy.pipeline import Pipeline
+from harnet.deploy.prediction.drafts import TOOLS, draft_files
+from harnet.deploy.prediction.motion import KeptMotion
 from harnet.deploy.prediction.predictions import Predictions
 from harnet.deploy.prediction.preview import SignalPreview
 from harnet.deploy.prediction.scores import score_answers, score_timeline
@@ -52,8 +54,10 @@ class Extras:
     probabilities: bool = False
     count: bool = False
     adapt: bool = False
+    draft: str | None = None
 
     def __post_init__(self) -> None:
+        check_choice("draft", self.draft, (None, *TOOLS))
         for name in ("probabilities", "count", "adapt"):
             check_choice(name, getattr(self, name), (True, False))
 
@@ -68,7 +72,8 @@ class Labelling:
         self.wear, self.asked = wear, asked
         self.truth: list[Spans] = []
         self.sampler = BlockSampler(model.signal_checker(source.match.offered))
-        self.preview = SignalPreview(model)
+        self.preview, self.motion = SignalPreview(model), KeptMotion(model)
+        self.observers = [self.sampler, wear, self.preview, *[self.motion] * bool(asked.count or asked.draft)]
         #: Each stretch without a gap, with no samples.
         self.stretches: list[Recording] = []
         self.classes: list[str] = []
@@ -102,8 +107,8 @@ class Labelling:
             codes = class_codes(model, data, self.classes)
             for number, given in enumerate(data.recordings):
                 recording = replace(given, signal=self.source.match.apply(given.signal))
-                for observer in (self.sampler, self.wear, self.preview):
-                    observer.add(recording, data.rate)
+                for observer in self.observers:
+                    observer.add(recording, data.rate)  # type: ignore[attr-defined]
                 if cutter is None or number or not part.continues:
                     cutter = Cutter(model, data.rate)
                     self.stretches.append(replace(given, signal=np.empty(0), labels=np.empty(0)))
@@ -154,6 +159,8 @@ class Labelling:
         bouts, events = merge_bouts(rows, grid.run, model.trailing), None
         if model.detector:
             rows, events = event_tables(rows, model.detector.detect(grid, answers.label))
+        if self.asked.count:
+            bouts = self.motion.counted(bouts, model.classes)
         if self.asked.probabilities:
             each = self.decoder.probabilities(grid, found.label, found.shares).round(6)
             rows = rows.hstack(
@@ -176,6 +183,8 @@ class Labelling:
             notices += said
             spelt = pl.Series([*names, ""]).gather(found.truth % (len(names) + 1))
             true = merge_bouts(rows.with_columns(label=spelt), grid.run, model.trailing)
+        if self.asked.count and (counts := self.motion.scores(bouts)):
+            scores = pl.DataFrame([counts]) if scores is None else scores.hstack(pl.DataFrame([counts]))
         predictions = Predictions(
             with_start_times(rows, list(clocks)),
             with_start_times(bouts, list(clocks)),
@@ -191,6 +200,7 @@ class Labelling:
             subject_totals(bouts, list(clocks), labels[-1]),
             None if events is None else with_start_times(events, list(clocks)),
             model.agreement,
+            draft_files(self.asked.draft, bouts, model.classes, self.motion) if self.asked.draft else {},
         )
         return predictions, [notice for notice in doubts if notice.level == "warning"]
 
@@ -218,5 +228,10 @@ class Labelling:
     def _notes(self, unworn: bool, found: Classified) -> list[Notice]:
         notes = [f"Dropped recordings shorter than a window: {self.short:,}."] * bool(self.short)
         notes += [SEGMENTS_BY_LABELS] * bool(self.model.segments and (np.diff(found.stretch) == 0).any())
+        notes += [
+            f"Counts are from {self.motion.sensor}. A step is one footfall, half a stride; a repetition is "
+            f"the "
+            "whole movement there and back. A bout that the model cuts in two may lose a cycle."
+        ] * self.asked.count
         notes += [f"{NON_WEAR} marks {self.wear.rule}. Deep sleep can pass for it."] * bool(unworn)
         return [*(Notice(note, "info") for note in notes), *self.wear.notices(), *self.decoder.notices]

@@ -8,9 +8,13 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from harnet.files import write_csv
+from harnet.data.dataset import Notice
+from harnet.deploy.pipeline import warn_of
+from harnet.files import write_csv, write_text
 from harnet.forks import uses_polars
-from harnet.report.prediction.content import PredictionContent
+from harnet.outputs import claimed
+from harnet.report.prediction.content import PREDICTION_FILES, PredictionContent
+from harnet.terminal import MOST_NOTICES, NOTICES_FILE, notices_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -53,25 +57,27 @@ class Predictions(PredictionContent):
         """Write the tables as CSV files, timeline.png and report.html.
 
         Args:
-            folder: Where they go. It is made if need be.
+            folder: Where they go. It is made if need be. No file that harnet did not write there is replaced.
 
         Returns:
             The names of the files.
         """
         from harnet.report.prediction.page import FILES, write_page
 
-        root = Path(folder).expanduser()
-        written = self.write_tables(root)
-        write_page(self.page(), root, [*written, FILES[0]])
-        return [*written, *FILES]
+        with claimed(Path(folder).expanduser(), "predict", PREDICTION_FILES) as outputs:
+            written = self.write_tables(outputs.staging)
+            write_page(self.page(), outputs.staging, [*written, FILES[0]])
+            published = outputs.publish()
+        warn_of(map(Notice, outputs.remarks))
+        return sorted(published, key=lambda name: (name in FILES, [*written, *FILES, name].index(name)))
 
     @uses_polars
     def write_tables(self, root: Path) -> list[str]:
-        """Write the CSV files, and return their names."""
-        again = (root / "predictions.csv").exists()
-        for name, table in self.tables.items():
-            if table is not None:
-                write_csv(root / name, table.with_columns(simulated=True) if self.simulated else table)
-            elif again:  # it would pass for a table of this prediction
-                (root / name).unlink(missing_ok=True)
-        return [name for name, table in self.tables.items() if table is not None]
+        """Write the CSV files, the drafts and the notices, and return the names of the first."""
+        tables = {name: table for name, table in self.tables.items() if table is not None}
+        for name, table in tables.items():
+            write_csv(root / name, table.with_columns(simulated=True) if self.simulated else table)
+        notices = {NOTICES_FILE: notices_text(self.notices)} if len(self.notices) > MOST_NOTICES else {}
+        for name, text in (self.drafts | notices).items():
+            write_text(root / name, text)
+        return list(tables)

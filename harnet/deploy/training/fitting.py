@@ -14,6 +14,7 @@ from harnet.compute import Compute
 from harnet.data.dataset import Dataset, Notice
 from harnet.data.event_windows import event_names, for_events
 from harnet.data.quality.profile import fit_profile, typical_gravity
+from harnet.data.quality.training_data import signal_notices
 from harnet.data.windows import SEGMENTS, Windowing, Windows
 from harnet.deploy.inputs.channels import in_file_order
 from harnet.deploy.model import Model
@@ -87,6 +88,7 @@ def train(
     if status.startswith(FAILED):
         raise HarnetError(f"Training {status}. Change the classifier's settings, or choose another.")
     notices = [
+        *signal_notices(data),
         *data.notices,
         *windows.notices,
         *unlabelled_time(data),
@@ -114,6 +116,7 @@ def train(
             "windows": len(windows),
             "reduction": describe(reduction),
             "seed": int(seed),
+            **({"subjects_guessed": True} if data.subjects_guessed else {}),
         },
         notices=tuple(notices),
         columns=tuple(in_file_order(dataset)),

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import polars as pl
 
 from harnet.data.dataset import Notice
 from harnet.report.prediction.timelines import Timeline
+
+#: The files that every prediction has.
+PREDICTION_FILES = ("predictions.csv", "bouts.csv", "totals.csv", "timeline.png", "report.html")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -18,7 +21,8 @@ class PredictionContent:
         windows: ``start``, ``end``, ``label``, ``confidence`` and ``recording`` of each window; also
             ``subject``, ``true_label`` and ``start_time`` if the data has them, and ``probability`` if the
             model is calibrated.
-        bouts: The same for each run of one label, with its ``seconds``. Bouts never overlap.
+        bouts: The same for each run of one label, with its ``seconds``. Bouts never overlap. On
+            request, also its ``count``, its ``cadence`` a minute, and the ``cycle`` that was counted.
         totals: Each label's ``seconds``, its ``share`` of the time and its number of ``bouts``.
         simulated: Whether the model or the recordings come from simulated data.
         daily_totals: The totals of each recording and ``day``, if the data has dates or lasts over a day.
@@ -32,6 +36,7 @@ class PredictionContent:
         events: For a model with events, each detection's ``recording``, ``subject``, ``label``, ``start``,
             ``end`` and ``probability``, and when a stream would have ``raised`` it.
         agreement: How far the minutes of a held-out subject in training were off, for each ``label``.
+        drafts: The text of the files for a labelling tool, by their names.
     """
 
     windows: pl.DataFrame
@@ -48,3 +53,4 @@ class PredictionContent:
     subject_totals: pl.DataFrame | None = None
     events: pl.DataFrame | None = None
     agreement: pl.DataFrame | None = None
+    drafts: dict[str, str] = field(default_factory=dict)

@@ -65,6 +65,7 @@ def page_of(labelled: PredictionContent) -> PredictionPage:
     context = SIMULATED * labelled.simulated
     origin = [name for name in ("recording", "subject") if name in labelled.windows.columns]
     recordings = labelled.windows.select(origin).n_unique()
+    scores = {} if labelled.scores is None else labelled.scores.row(0, named=True)
     values = {
         "subject": timelines[0].title if recordings == 1 and timelines else counted(recordings, "recording"),
         "size": [
@@ -75,11 +76,11 @@ def page_of(labelled: PredictionContent) -> PredictionPage:
         "simulated": labelled.simulated,
         "warnings": [notice.message for notice in labelled.notices if notice.level == "warning"],
         "notes": [notice.message for notice in labelled.notices if notice.level != "warning"],
-        "scores": None if labelled.scores is None else labelled.scores.row(0, named=True),
+        "scores": scores if "accuracy" in scores else None,
         "confusion": _confusion(labelled.confusion, labelled.labels, context),
         "timelines": [timeline_chart(timeline, colours, context) for timeline in timelines],
         "some": f"the first {len(timelines)} of {recordings:,} recordings" * (recordings > len(timelines)),
-        "score_lines": [] if labelled.scores is None else score_lines(labelled.scores.row(0, named=True))[1:],
+        "score_lines": score_lines(scores)["accuracy" in scores :],
         "tables": [
             *_events(labelled, context),
             _totals(labelled, context),

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+import polars as pl
 from rich.console import Console
 
 from harnet.report.prediction.content import PredictionContent
@@ -39,6 +40,14 @@ def score_lines(scores: Mapping[str, Any], mark: str = "") -> list[str]:
         f1 = scores[f"{prefix}macro_f1"]
         return f"accuracy {scores[f'{prefix}accuracy']:.1%}" + ("" if f1 is None else f", macro-F1 {f1:.1%}")
 
+    counts = [
+        f"Counts of {counted(scores['counted_recordings'], 'recording')}: mean error "
+        f"{scores['count_error']:.1%}, "
+        f"{scores['count_within_one']:.0%} within one"
+        for _ in scores.keys() & {"count_error"}
+    ]
+    if "accuracy" not in scores:
+        return counts
     lines = [f"On {scores['windows']:,} with a label{mark}: {pair('')}"]
     if "plain_accuracy" in scores:
         lines[0] += f"; before smoothing {pair('plain_')}"
@@ -54,7 +63,7 @@ def score_lines(scores: Mapping[str, Any], mark: str = "") -> list[str]:
             + f"; {counted(scores['false_alarms'], 'false alarm')}"
             + ("" if rate is None else f" ({rate:.2g} an hour)")
         )
-    return lines
+    return lines + counts
 
 
 def print_prediction(labelled: PredictionContent, console: Console, noun: str) -> None:
@@ -72,7 +81,11 @@ def print_prediction(labelled: PredictionContent, console: Console, noun: str) -
         print_line(console, AGREEMENT, "dim")
     subjects = 0 if labelled.subject_totals is None else labelled.subject_totals["subject"].n_unique()
     if subjects > 1:
-        print_line(console, f"That is of {subjects:,} wearers together; subject_totals.csv has each.", "dim")
+        print_line(console, f"That is of {subjects:,} subjects together; subject_totals.csv has each.", "dim")
+    if "count" in labelled.bouts.columns:
+        periodic = labelled.bouts.drop_nulls("count").group_by("label", "cycle", maintain_order=True)
+        for label, cycle, total, cadence in periodic.agg(pl.sum("count"), pl.median("cadence")).rows():
+            print_line(console, f"{label}: {counted(total, cycle)}, about {cadence:.0f} a minute{mark}")
     if labelled.events is not None:
         print_line(
             console, f"{counted(len(labelled.events), 'event')} detected{mark}: see events.csv.", "bold"

@@ -11,7 +11,9 @@ import polars as pl
 
 from harnet.data import devices
 from harnet.data.table.files.decoding import MAX_LINE_BYTES, long_line
+from harnet.data.table.files.documents import STAMP
 from harnet.data.table.files.header import COMMENT, Header, find_header, split_line
+from harnet.data.table.files.own_reader import REMEDY
 from harnet.data.table.files.raw_table import Chunk, NoSignals, RawTable
 from harnet.data.table.options import TableOptions
 
@@ -23,6 +25,12 @@ CELL_LINES = 20  # A quote that stays open for longer than this is a stray one.
 def text_table(blocks: Iterator[bytes], name: str, options: TableOptions) -> RawTable:
     """The table in ``blocks`` of whole UTF-8 lines."""
     block = next(blocks, b"")
+    if (
+        2 * len(re.findall(STAMP.pattern.encode(), block[:4000], re.MULTILINE))
+        > block[:4000].count(b"\n")
+        > 0
+    ):
+        block, blocks = _stamps_as_column(block), map(_stamps_as_column, blocks)
     head = block.split(b"\n", HEAD_LINES)[:-1]
     if any(len(line) > MAX_LINE_BYTES for line in head):
         raise long_line(name)
@@ -31,10 +39,8 @@ def text_table(blocks: Iterator[bytes], name: str, options: TableOptions) -> Raw
     start = "\n".join(lines[:200])[:2000]
     if len(re.findall(r"[\x01-\x08\x0e-\x19]", start)) > 4 or start[:200].count("\0") > 20:
         raise NoSignals(
-            f"{name} is not a text table, nor in another format that harnet reads. Export it as CSV."
+            f"{name} is not a text table, nor in another format that harnet reads. Export it as CSV. {REMEDY}"
         )
-    if re.match(r'\s*(\[\s*)?\{\s*"', start):
-        raise NoSignals(f"{name} is JSON, but not in Edge Impulse's format. Export it as CSV.")
     if arff := _arff_as_csv(lines):
         lines, block, blocks = arff, block.replace(b"'", b'"'), (rest.replace(b"'", b'"') for rest in blocks)
     header = find_header(_join_quoted(lines, None), name, options)
@@ -55,6 +61,16 @@ def text_table(blocks: Iterator[bytes], name: str, options: TableOptions) -> Raw
         likely_decimal=decimal,
         numeric=numeric,
     )
+
+
+def _stamps_as_column(block: bytes) -> bytes:
+    """The times that a serial monitor puts before each line become the first column."""
+    text = block.decode()
+    sample = STAMP.sub("", text[-2000:])
+    separator = max("\t;,", key=sample.count) if re.search("[\t;,]", sample) else " "
+    text = re.sub(rf"(?m){STAMP.pattern}$", "", text)
+    text = re.sub(rf"(?m){STAMP.pattern}(?=[^\W\d])(?!.*\d\.\d)", f"time{separator}", text)
+    return STAMP.sub(lambda found: found[1].replace(",", ".") + separator, text).encode()
 
 
 def _arff_as_csv(lines: list[str]) -> list[str]:
@@ -80,6 +96,9 @@ def _chunks(
         if numeric and (frame := _flawless(block, len(lines), header, numeric)) is not None:
             yield Chunk(frame, lines)
             continue
+        if b"\n\n" in block:  # now and then, an empty line parts two gestures
+            empty = lines[np.diff(np.flatnonzero(np.frombuffer(block, np.uint8) == 10), prepend=-1) == 1]
+            restarts += empty.tolist() if 0 < (np.diff(empty) > 1).sum() < len(lines) / 12 else []
         if header.line and header.line.encode() + b"\n" in block:
             again = np.array([line == header.line for line in block.decode().split("\n")[:-1]])
             restarts += lines[again].tolist()

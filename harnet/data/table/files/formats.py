@@ -8,24 +8,38 @@ import zipfile
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import chain
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from harnet.data import devices
 from harnet.data.devices.base import NativeFile, SampleBlock
-from harnet.data.frames import as_text
+from harnet.data.frames import as_text, has_names
+from harnet.data.table.files import documents
 from harnet.data.table.files.decoding import text_blocks
 from harnet.data.table.files.delimited import text_table
+from harnet.data.table.files.nested import FlatTable, tables_in
+from harnet.data.table.files.own_reader import REMEDY, read_with
 from harnet.data.table.files.raw_table import Chunk, NoSignals, RawTable, check_width
-from harnet.data.table.files.sources import SourceFile, check_expansion, reading
+from harnet.data.table.files.sources import SourceFile, check_expansion, name_text, reading
 from harnet.data.table.findings import Findings
 from harnet.data.table.options import TableOptions
 from harnet.errors import HarnetError, unknown_name
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".dat", ".data", ".log")
-SUFFIXES = (*TEXT_SUFFIXES, ".xlsx", ".xlsm", ".xls", ".ods", ".parquet", ".pq", ".arff", *devices.SUFFIXES)
-VAGUE_SUFFIXES = ("", ".bin", ".json")  # Such files are often something else altogether.
+SUFFIXES = (
+    *TEXT_SUFFIXES,
+    ".xlsx",
+    ".xlsm",
+    ".xls",
+    ".ods",
+    ".parquet",
+    ".pq",
+    ".arff",
+    *dict.fromkeys((*devices.SUFFIXES, *documents.SUFFIXES)),
+)
+VAGUE_SUFFIXES = ("", ".bin", *documents.SUFFIXES)  # Such files are often something else altogether.
 CHUNK_CELLS = 4_000_000
 MAX_PARQUET_CELLS = 4_000_000_000
 MAX_SHEET_CELLS = 100_000_000
@@ -35,6 +49,10 @@ Opener = Callable[[], RawTable]
 
 def open_tables(source: SourceFile, options: TableOptions, findings: Findings) -> list[Opener]:
     """For each table in the file, a function that opens it."""
+    if options.reader is not None:
+        return [
+            lambda: frame_table(frame := read_with(options.reader, source), source.name, has_names(frame))
+        ]
     blocks = source.blocks()
     head = next(blocks, b"")
     blocks = chain([head], blocks)
@@ -46,17 +64,41 @@ def open_tables(source: SourceFile, options: TableOptions, findings: Findings) -
         _refuse_unused(options, source.name, "separator", "encoding", "header", "sheet")
         findings.position = "sample"
         return [partial(_native, samples, source)]
+    if parser := documents.parser_for(head):
+        _refuse_unused(options, source.name, "separator", "encoding", "header", "sheet")
+        findings.position = "sample"
+        return _nested(documents.parse(*parser, b"".join(blocks), source.name), source.name)
     if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         _refuse_unused(options, source.name, "separator", "encoding")
         return _sheets(b"".join(blocks), source.name, options, findings)
     _refuse_unused(options, source.name, "sheet")
     if head.startswith(b"PAR1"):
         _refuse_unused(options, source.name, "separator", "encoding", "header")
-        on_disk = source.path is not None and not source.name.lower().endswith((".gz", ".bz2", ".xz"))
+        on_disk = (
+            str(source.path) == name_text(str(source.path))
+            and source.path is not None
+            and not source.name.lower().endswith((".gz", ".bz2", ".xz"))
+        )
         content = str(source.path) if on_disk else b"".join(blocks)
         return [partial(_parquet, content, source.name)]
     lines = text_blocks(blocks, source.name, options.encoding, findings)
     return [partial(text_table, lines, source.name, options)]
+
+
+def _nested(content: Any, name: str) -> list[Opener]:
+    try:
+        found = [table for table in tables_in(content) if table.frame.height > 1]
+    except (RecursionError, TypeError, ValueError, pl.exceptions.PolarsError) as error:
+        raise NoSignals(f"{name} holds no table of samples ({error}). {REMEDY}") from error
+    if not found:
+        raise NoSignals(f"{name} holds no list of samples. {REMEDY}")
+
+    def opened(flat: FlatTable) -> RawTable:
+        table = frame_table(flat.frame, f"{name}/{flat.title}" if len(found) > 1 else name, flat.named)
+        table.banner = f"Sample rate: {flat.rate:g} Hz" if flat.rate else ""
+        return table
+
+    return [partial(opened, flat) for flat in found]
 
 
 def _refuse_unused(options: TableOptions, name: str, *keys: str) -> None:

@@ -88,6 +88,8 @@ class SourceFile:
     size: int
     opener: Callable[[], IO[bytes]]
     path: Path | None = None
+    #: For a member of an archive, the archive's path followed by the member's name.
+    address: str = ""
     _position: list[int] = field(default_factory=lambda: [0], compare=False)
 
     def done(self) -> float:
@@ -152,9 +154,13 @@ def file_source(path: Path, name: str | None = None) -> SourceFile:
     """The source for a file on disk."""
     with reading(str(path)):
         size = path.stat().st_size
-    return SourceFile(
-        name or path.name, Path(os.path.abspath(path)).as_posix(), size, partial(_open_bytes, path), path
-    )
+    location = name_text(Path(os.path.abspath(path)).as_posix())
+    return SourceFile(name_text(name or path.name), location, size, partial(_open_bytes, path), path)
+
+
+def name_text(name: str) -> str:
+    """A file's name as text. One that is not in UTF-8 is taken as Latin-1."""
+    return re.sub("[\udc80-\udcff]", lambda found: chr(ord(found[0]) - 0xDC00), name)
 
 
 def suffix_of(name: str) -> str:
@@ -163,8 +169,10 @@ def suffix_of(name: str) -> str:
 
 
 def _wanted(name: str, suffixes: Sequence[str]) -> bool:
-    """An empty suffix stands for a name that has none."""
-    return not CLUTTER.search(name) and (suffix_of(name) in suffixes or bool(ARCHIVE.search(name)))
+    """An empty suffix stands for a name that has none, and ``*`` for any."""
+    return not CLUTTER.search(name) and (
+        suffix_of(name) in suffixes or "*" in suffixes or bool(ARCHIVE.search(name))
+    )
 
 
 def files_on_disk(path: PathLike | Sequence[PathLike], suffixes: Sequence[str]) -> list[SourceFile]:
@@ -290,7 +298,11 @@ class _Unpacker:
                 _first_bytes(stored, archive.name)
             for name, size, opener in entries(archive):
                 member = SourceFile(
-                    prefix + name, f"{ARCHIVE.sub('', archive.location)}/{name}", size, opener
+                    prefix + name,
+                    f"{ARCHIVE.sub('', archive.location)}/{name}",
+                    size,
+                    opener,
+                    address=f"{archive.address or archive.location}/{name}",
                 )
                 nested = ARCHIVE.search(name)
                 sources += self.members(member, f"{member.name}/", depth + 1) if nested else [member]
@@ -316,7 +328,7 @@ class _Unpacker:
         folder = Path(self.stack.enter_context(tempfile.TemporaryDirectory(prefix="harnet-")))
         with archive.opener() as stored, tarfile.open(fileobj=stored, mode="r|*") as opened:
             for entry in opened:
-                name = entry.name.removeprefix("./")
+                name = name_text(entry.name.removeprefix("./"))
                 if self._admit(name, entry.size) and entry.isfile() and (data := opened.extractfile(entry)):
                     copy = folder / str(self.count)
                     with copy.open("wb") as target:

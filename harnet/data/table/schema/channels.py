@@ -183,6 +183,10 @@ def _numbered_axes(signals: dict[int, Signal]) -> dict[int, Signal]:
         if "".join(sorted(columns)) in ("012", "123"):
             for axis, (_, column) in zip(names.AXES, sorted(columns.items()), strict=True):
                 signals[column] = replace(signals[column], site=site.rstrip("_"), axis=axis)
+            norms = re.compile(
+                rf"(sensor|{re.escape(site)})[{''.join(columns)}]{{2,3}}"
+            )  # acc_012, of those axes
+            signals = {c: signal for c, signal in signals.items() if not norms.fullmatch(signal.site)}
     return signals
 
 

@@ -28,6 +28,7 @@ from harnet.data.table.schema.row_kinds import (
 from harnet.data.table.schema.time_columns import choose_own_clocks, choose_time, dates_in
 from harnet.errors import HarnetError
 
+COUNTS = ("count", "true_count", "reps", "repetitions")
 FROM_PATH = ("file", "folder", "sheet")
 
 
@@ -95,7 +96,7 @@ class _Finder:
 
     def take_stated(self) -> None:
         options, layout = self.options, self.layout
-        stated = [(role, getattr(options, role)) for role in ("time", "label", "subject")]
+        stated = [(role, getattr(options, role)) for role in ("time", "label", "subject", "count")]
         stated += [("sensor", column) for column in as_list(options.sensor)]
         stated += [("recording", column) for column in options.recording or ()]
         stated += [("channels", column) for column in options.channels or ()]
@@ -160,6 +161,11 @@ class _Finder:
             self.take_melted()
         for role in filter(self.is_open, ("label", "subject")):
             self.choose_one(role, named(role), unnamed if role == "label" else [])
+        if self.options.label_table and self.options.label is None and len(named("label")) == 1:
+            layout.roles[named("label")[0]] = "label"  # for the recordings that the table does not name
+        for column in self.free() if self.options.count is None else ():
+            if names.joined(names.words(table.title(column))) in COUNTS and is_code(table, column):
+                layout.roles[column] = "count"
         if self.is_open("recording"):
             trials = named("recording") + named("sensor") * self.is_open("sensor")
             layout.roles |= {column: "recording" for column in trials if is_code(table, column)}
@@ -190,7 +196,10 @@ class _Finder:
         columns = [column for column in columns if len(table.sample(column))] or columns[:1]
         stems = {frozenset(names.words(table.title(column))) - names.QUALIFIERS for column in columns}
         spelt_out = [column for column in columns if table.numbers(column) is None]
-        if len(stems) == len(spelt_out) == 1:  # activity beside activity_id
+        numbered = all(
+            {"id", "no", "nr"} & set(names.words(table.title(c))) for c in {*columns} - {*spelt_out}
+        )
+        if len(spelt_out) == 1 and (len(stems) == 1 or numbered):  # activity beside activity_id
             columns = spelt_out
         if len(columns) > 1:
             choices = " or ".join(table.setting(role, column) for column in columns)
@@ -206,6 +215,7 @@ class _Finder:
             self.findings.warn(
                 f"{table.title(columns[0])} is taken as the {role}. data.{role} changes that.", table.name
             )
+            self.layout.subjects_guessed |= role == "subject"
         self.layout.roles[columns[0]] = role
 
     def is_dated(self, column: int) -> bool:

@@ -42,6 +42,7 @@ class Layout:
     from_path: dict[str, str] = field(default_factory=dict)
     absent: dict[str, HarnetError] = field(default_factory=dict)
     model_order: bool = False
+    subjects_guessed: bool = False
     own_clocks: dict[int, int] = field(default_factory=dict)
     epoch: float | None = None
     offset: int | None = None

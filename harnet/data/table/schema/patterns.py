@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import dataclasses
 import re
 from dataclasses import dataclass, replace
 from pathlib import PurePosixPath
+from typing import Any
 
 from harnet.data.table import names
 from harnet.data.table.files.sources import COMPRESSED
@@ -35,11 +37,18 @@ class PathFacts:
     site: str = ""
     second_choice: bool = False
     other_label: str = ""
+    #: The reader's settings that a manifest gives for this file alone.
+    settings: dict[str, Any] = dataclasses.field(default_factory=dict)
 
 
 def without_suffix(name: str) -> str:
     """A file's name without its extension, and without that of its compression."""
     return re.sub(r"\.[A-Za-z][A-Za-z0-9]{0,7}$", "", COMPRESSED.sub("", name))
+
+
+def file_stem(recording: str) -> str:
+    """A recording's name as that of a file."""
+    return re.sub(r"[^\w ()+-]", "_", without_suffix(recording))[-200:]
 
 
 class PathPattern:

@@ -93,9 +93,9 @@ class RowReader:
         if layout.dates:
             if layout.dates.verdict(times) is None and times[0, 0] != times[0, 1]:
                 message = "the dates are read with the day before the month. data.time_format changes that."
-                self.findings.note(message, table.name)
+                self.findings.warn(message, table.name)
             times = layout.dates.settle(times)
-        grouping = [column for column in coders if layout.roles[column] != "label"]
+        grouping = [column for column in coders if layout.roles[column] not in ("label", "count")]
         changes = np.zeros(len(lines), bool)
         for column in grouping:
             if layout.roles[column] != "sensor":
@@ -120,6 +120,14 @@ class RowReader:
                 stream.offsets = _offset_changes(stream.times, arrays["offsets"][rows])
             for column in grouping:
                 self._name(stream, column, int(arrays[column][rows][0]))
+            for column in layout.columns("count"):
+                stated = np.unique(arrays[column][rows])
+                if (
+                    len(stated) == 1
+                    and stated[0] != BLANK
+                    and (text := coders[column].name(stated[0])).isdecimal()
+                ):
+                    stream.count = float(text)
             if layout.columns("counter"):
                 stream.times = unwrap(unwrap(stream.times, 1 << 16, 100), 1 << 8, 1)
             streams.append(stream)

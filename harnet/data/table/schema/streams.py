@@ -74,6 +74,7 @@ class SensorStream:
     factors: np.ndarray = field(default_factory=lambda: np.ones(0))
     long: bool = False
     whole: bool = False
+    count: float | None = None
 
     def __len__(self) -> int:
         return len(self.values)

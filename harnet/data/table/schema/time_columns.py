@@ -14,7 +14,7 @@ from harnet.errors import HarnetError
 
 def dates_in(table: RawTable, layout: Layout, options: TableOptions, columns: list[int]) -> DateReader:
     """A reader for these columns as dates, whether or not they hold any."""
-    cells = time_cells(table.first.frame.head(1000), columns).drop_nulls()
+    cells = time_cells(table.first.frame.head(20_000), columns).drop_nulls().head(1000)
     return DateReader(cells, options.time_format, layout.export.timing.day_first)
 
 

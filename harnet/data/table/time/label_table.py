@@ -20,7 +20,7 @@ from harnet.data.table.options import SECONDS, TableOptions
 from harnet.data.table.schema.codebook import BLANK
 from harnet.data.table.schema.dates import DateReader
 from harnet.data.table.schema.layout import rename, time_cells
-from harnet.data.table.schema.patterns import without_suffix
+from harnet.data.table.schema.patterns import file_stem, without_suffix
 from harnet.data.table.schema.rows import Codebooks
 from harnet.data.table.schema.streams import SensorStream
 from harnet.data.table.time.clocks import time_unit_in
@@ -58,6 +58,7 @@ class LabelTable:
 
     def __init__(self, table: RawTable, options: TableOptions, books: Codebooks, findings: Findings) -> None:
         self.name, self.books, self.findings = table.name, books, findings
+        self.shift = options.label_offset or 0.0
         if options.label_columns:
             rename(table, options.label_columns, "data.label_columns")
         columns = _find_columns(table)
@@ -125,9 +126,9 @@ class LabelTable:
         rows = [self._rows_of(group) for group in groups]
         self.reading = self.reading or self._choose(groups, rows, share)
         for group, own in zip(groups, rows, strict=True):
-            if not own.any():
+            if not own.any() and all((stream.labels == BLANK).all() for stream in group):
                 self.findings.warn(f"no row of {self.name} labels this.", title(group))
-            for stream in group:
+            for stream in group if own.any() else ():
                 self._paint(stream, own, *self._lay(self.reading, stream, group, own))
 
     def _choose(self, groups: Sequence[Group], rows: list[np.ndarray], share: float) -> Reading:
@@ -184,6 +185,9 @@ class LabelTable:
             rows &= self.owners["subject"] == _owner(self.books.subjects.name(group[0].subject))
         files = [PurePosixPath(without_suffix(stream.file)) for stream in group]
         known = [_owner(name) for file in files for name in (file, file.name, *file.parent.parts)]
+        subject = "" if group[0].subject == BLANK else self.books.subjects.name(group[0].subject)
+        own = (title(group), f"{title(group)} ({', '.join(filter(None, (subject, *group[0].trial)))})")
+        known += [_owner(spelt) for name in own for spelt in (name, file_stem(name))]
         if "recording" in self.owners:
             rows &= np.isin(self.owners["recording"], known + [_owner(trial) for trial in group[0].trial])
         elif "subject" in self.owners and group[0].subject == BLANK and len(set(self.owners["subject"])) > 1:
@@ -197,6 +201,7 @@ class LabelTable:
         starts, ends = self.starts[rows], self.ends[rows]
         if reading.clock == "samples":
             base = 0 if self.starts.min() == 0 else 1
+            base -= round(self.shift * stream.rate)
             return stream.rows, starts - base, ends - base + 1
         origin = min(member.origin for member in group)
         scale, clock = reading.scale or stream.time_scale, WallClock(stream.epoch or 0.0, stream.offsets)
@@ -210,7 +215,7 @@ class LabelTable:
         elif self.dated and self.offsets is not None:
             # Samples that name no zone show the wall clock, as the table's times did before their offsets.
             edges += self.offsets[rows] * (not stream.offsets) - clock.origin
-        return stream.times, *(edges - 1e-3 / stream.rate)
+        return stream.times, *(edges + self.shift - 1e-3 / stream.rate)
 
     def _fit(
         self, reading: Reading, groups: Sequence[Group], rows: list[np.ndarray], share: float

@@ -29,6 +29,20 @@ def put_in_order(stream: SensorStream, findings: Findings) -> None:
     if known.sum() < 2 or np.ptp(stream.times[known]) == 0:
         _ignore_times(stream, findings)
         return
+    stamped = np.flatnonzero(known)
+    if (
+        len(stamped) < len(known) / 10
+        and np.diff(stamped).min() > 4
+        and (np.diff(stream.times[known]) > 0).all()
+    ):
+        # Only some rows are stamped. Before the first and after the last, the pace is the usual one.
+        rows, pace = np.arange(len(known)), np.median(np.diff(stream.times[known]) / np.diff(stamped))
+        beyond = rows - rows.clip(stamped[0], stamped[-1])
+        stream.times = np.interp(rows, stamped, stream.times[known]) + beyond * pace
+        findings.note(
+            "only some rows have a time, so the others are spread evenly between them.", stream.file
+        )
+        return
     findings.damage(Damage.BAD_TIME, stream.file, stream.lines[~known & (stream.times != REPORTED)])
     stream.drop(~known)
     steps = np.diff(stream.times)
@@ -108,6 +122,9 @@ def classify_stamps(stream: SensorStream, by_sensor: bool) -> None:
 
 def _mean_step(times: np.ndarray, rows: int) -> float:
     """The step, averaged over stretches of ``rows`` that hold no gap."""
+    steps = np.diff(times)
+    if len(steps) and (usual := float(np.median(steps))) > 0 and (abs(steps / usual - 1) < 0.2).mean() > 0.98:
+        return usual  # even runs with pauses between them, which are no bursts
     lag = max(1, min(rows, len(times) // 3))
     spans = times[lag:] - times[:-lag]
     spans = spans[spans > 0][:: len(spans) // 50_000 | 1]
