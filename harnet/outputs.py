@@ -49,12 +49,15 @@ class Outputs:
             )
         self.staging = Path(tempfile.mkdtemp(prefix=STAGING, dir=folder))
 
-    def publish(self, precious: Collection[str] = (), edited_stay: Collection[str] = ()) -> list[str]:
+    def publish(
+        self, precious: Collection[str] = (), edited_stay: Collection[str] = (), alone: bool = True
+    ) -> list[str]:
         """Replace the earlier results by the staged files.
 
         Args:
-            precious: Names whose earlier files are always kept, under one number.
+            precious: Names whose earlier files are always kept, under one number, whoever wrote them.
             edited_stay: Names whose edited file keeps its place, while the new one takes another name.
+            alone: ``False`` leaves earlier results of other names as they are.
 
         Returns:
             The new files' names.
@@ -62,8 +65,9 @@ class Outputs:
         new = sorted(
             file.relative_to(self.staging).as_posix() for file in self.staging.rglob("*") if file.is_file()
         )
-        earlier = [name for name in self._own if (self.folder / name).is_file()]
-        edited = [name for name in earlier if _checksum(self.folder / name) != self._own[name]]
+        earlier = [name for name in dict.fromkeys([*precious, *self._own]) if (self.folder / name).is_file()]
+        earlier = [name for name in earlier if alone or name in new]
+        edited = [name for name in earlier if _checksum(self.folder / name) != self._own.get(name)]
         staying = {name: self._own[name] for name in edited if name in edited_stay}
         kept = [name for name in earlier if (name in edited or name in precious) and name not in staying]
         for name, aside in zip(kept, self._free(kept, "old"), strict=True):

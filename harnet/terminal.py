@@ -160,7 +160,7 @@ def text_table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]],
     return table
 
 
-def print_few(console: Console, notices: Iterable[Printable], where: str) -> None:
+def print_few(console: Console, notices: Iterable[Printable], where: str, most: int = MOST_NOTICES) -> None:
     """Of many notices, print those that may change the result, and say ``where`` all are.
 
     Counts of damage, which start with a number, were mended, and so come after other warnings.
@@ -170,7 +170,7 @@ def print_few(console: Console, notices: Iterable[Printable], where: str) -> Non
         (own for own in every if own.level == "warning"), key=lambda own: own.message[:1].isdigit()
     )
     shown = [*warnings, *(own for own in every if own.level != "warning")]
-    shown = shown if len(shown) <= MOST_NOTICES + 1 else shown[:MOST_NOTICES]
+    shown = shown if len(shown) <= most + 1 else shown[:most]
     print_notices(console, shown)
     if left := len(every) - len(shown):
         among = f" ({len(warnings) - len(shown)} of them warnings)" * (len(warnings) > len(shown))

@@ -27,7 +27,7 @@ label_clock: null  # what its times are: file, elapsed or samples
 
 label_offset: null  # seconds to add to its times, such as how long after the sensor the video began
 label_tier: null  # the tier, category or annotator to take from a labelling tool's file
-count: null  # the column with each recording's true number of steps or repetitions
+count_column: null  # each recording's true number of steps or repetitions; null takes one called count or reps
 time: null  # a column
 time_unit: null  # of numeric times: s, ms, us, ns, min, h or day
 time_format: null  # of dates, such as "%d/%m/%Y %H:%M:%S%.f"

@@ -104,6 +104,7 @@ def compare(
     from harnet.report.tensorboard.live import LiveBoard
     from harnet.study.callbacks import cell_progress
     from harnet.study.candidates import with_shared_settings
+    from harnet.study.estimate import estimate
     from harnet.study.plan import Plan, Study
     from harnet.study.runner import run_study
 
@@ -134,6 +135,7 @@ def compare(
         max_windows=max_windows,
     )
     plan = Plan(study)
+    estimate(plan, compute or Compute()).check()
     print_notices(notice_console(), (notice for notice in plan.notices if notice.level == "warning"))
     with ExitStack() as stack:
         folder = Path(

@@ -21,7 +21,8 @@ def compute_of(config: Mapping[str, Any]) -> Compute:
 
 
 def dataset_of(config: Mapping[str, Any]) -> Dataset:
-    return load_dataset(config["data"]).only(**config["only"])
+    dataset, only = load_dataset(config["data"]), config["only"]
+    return dataset.only(**only) if dataset.read_share == 1 else dataset  # a preview may lack the names
 
 
 def candidates_of(config: Mapping[str, Any]) -> list[Candidate]:
@@ -48,6 +49,7 @@ def study_of(config: Mapping[str, Any], dataset: Dataset | None = None) -> Study
         sensors=sensors,
         cv=cv,
         seed=config["seed"],
+        decides="auto" in config,
         names={group: config["choices"].get(group) or "custom" for group in ("features", "reduction")},
         source={key: value for key, value in config["data"].items() if key != catalog.TARGET}
         | {"only": config["only"]},

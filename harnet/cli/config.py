@@ -51,6 +51,8 @@ class Request:
     flags: Flags = field(default_factory=Flags)
     file: ConfigFile | None = None
     guesses: tuple[str, ...] = ()
+    #: The overrides that harnet added to suit the data.
+    advice: tuple[str, ...] = ()
 
     @classmethod
     def parse(cls, config_name: str, arguments: Sequence[str], flags: Flags | None = None) -> Request:

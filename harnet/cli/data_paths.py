@@ -78,6 +78,7 @@ def spelt_out(request: Request, paths: Sequence[str]) -> Request:
     """The request with the settings that the files need, less those that the user gave."""
     from harnet.cli.components import dataset_of
     from harnet.data.infer import survey
+    from harnet.data.table.bundles import preview_only
     from harnet.data.table.files.sources import ARCHIVE
     from harnet.terminal import notice_console, print_line, print_notices, working
 
@@ -93,7 +94,7 @@ def spelt_out(request: Request, paths: Sequence[str]) -> Request:
         k: text for k, text in typed.items() if k in catalog.preset("data", "table") and not _is_swept(text)
     }
     data = reading.resolve(["data=table", "data.path=.", *usable.values()])["data"] if usable else {}
-    with working("Looking at the files"):
+    with working("Looking at the files"), preview_only():
         found = survey(paths, guess=not predicting, **{key: data[key] for key in usable})
     print_notices(console, found.notices)
     settings = (setting(f"data.{key}", value) for key, value in found.settings.items() if key not in typed)
@@ -106,8 +107,9 @@ def spelt_out(request: Request, paths: Sequence[str]) -> Request:
     ]
     if not predicting and not any(map(_is_swept, about_data)):
         config = reading.resolve(about_data)
-        advice = advised(request, dataset_of(config), config)
-        request = replace(request, overrides=(*request.overrides, *advice))
+        with preview_only():
+            advice = advised(request, dataset_of(config), config)
+        request = replace(request, overrides=(*request.overrides, *advice), advice=tuple(advice))
     print_line(console, f"Taken as: {command_line(request, console.encoding)}", "dim")
     return request
 

@@ -73,6 +73,8 @@ def train_command(config: dict[str, Any], out: Path) -> None:
     """Fit one model, or adapt a stored one, and write it to ``out`` with the settings that made it."""
     check_choice("test_unknown", config["test_unknown"], (True, False))
     check_choice("smooth", config.get("smooth"), (None, "auto"))
+    if "auto" in config:
+        raise HarnetError("experiment=auto is a study. Leave out 'train'; it ends with the train command.")
     if config["choices"].get("cv") and not config["choices"].get("experiment"):
         raise HarnetError(
             "harnet train fits on all the data, so it takes no cv=. Leave out 'train' for a study."
@@ -83,7 +85,7 @@ def train_command(config: dict[str, Any], out: Path) -> None:
         )
     if config.get("events") and (config.get("smooth") or config["test_unknown"]):
         raise HarnetError("smooth= and test_unknown= do not work with events=. Leave them out.")
-    with claimed(out, "train", (MODEL_FILE, SETTINGS_FILE)) as outputs:
+    with claimed(out, "train", ()) as outputs:
         (_train if config.get("model") is None else _adapt)(config, outputs)
 
 

@@ -11,10 +11,9 @@ from harnet.cli.components import dataset_of
 from harnet.cli.config import Request
 from harnet.cli.data_paths import advised, command_line
 from harnet.data.table import manifest
-from harnet.files import write_text
 from harnet.outputs import claimed
 from harnet.report.inspection import inspect_data
-from harnet.terminal import NOTICES_FILE, notice_console, notices_text, print_few, print_line, result_console
+from harnet.terminal import print_line, result_console
 from harnet.text import for_shell
 
 NO_LABELS = (
@@ -36,13 +35,10 @@ def inspect_command(config: dict[str, Any], out: Path, request: Request) -> None
         shown = replace(request, overrides=kept).resolve(
             [*kept, *(w for w in advice if w.startswith("window"))]
         )
-        notices = inspect_data(dataset, catalog.build(shown["window"], "window"), outputs.staging, console)
-        if notices:
-            write_text(outputs.staging / NOTICES_FILE, notices_text(notices))
+        inspect_data(dataset, catalog.build(shown["window"], "window"), outputs.staging, console, out)
         if listed := config["choices"].get("data") == "table" and dataset.files:
             manifest.write_manifest(dataset.files, outputs.staging / manifest.FILE_NAME, out)
         saved = outputs.publish(edited_stay=[manifest.FILE_NAME])
-    print_few(notice_console(), notices, str(out / NOTICES_FILE))
     print_line(console, "\n".join([f"Saved in {out}: {', '.join(saved)}", *outputs.remarks]))
     if listed:
         path = for_shell(f"data={out / manifest.FILE_NAME}", console.encoding)

@@ -25,6 +25,7 @@ from harnet.terminal import NOTICES_FILE, notice_console, print_few, print_line,
 from harnet.text import counted
 
 if TYPE_CHECKING:
+    from harnet.study.estimate import StudyCost
     from harnet.study.plan import Plan, Study
 
 
@@ -52,10 +53,16 @@ class Job:
         notices = (*map(Notice, self.guesses), *study.dataset.notices)  # so that the report has them
         study = replace(study, dataset=replace(study.dataset, notices=notices))
         plan = Plan(study, self.config["shard"], self.config["shards"])
-        if self.folder.exists():
+        if self.folder.exists() and study.dataset.read_share == 1:
             check_folder(self.folder, manifest_of(plan))
         self.compute.torch_device()
+        self.cost(plan).check()
         return plan
+
+    def cost(self, plan: Plan) -> StudyCost:
+        from harnet.study.estimate import estimate
+
+        return estimate(plan, self.compute)
 
     def announce(self, plan: Plan) -> None:
         dataset, console = plan.windows.dataset, result_console()
@@ -68,7 +75,9 @@ class Job:
         fresh = (notice for notice in plan.notices if notice.message not in self.guesses)
         where = "what 'harnet inspect' prints" if self.config["dry_run"] else str(self.folder / NOTICES_FILE)
         print_few(notice_console(), fresh, where)
-        print_line(console, f"Size: {plan.size()}.")
+        part = f" That is of {dataset.read_share:.0%} of the files." * (dataset.read_share < 1)
+        print_line(console, f"Size: {plan.size()}.{part}")
+        print_line(console, f"Expect {self.cost(plan)}")
 
     def fit(self, plan: Plan) -> None:
         """Fit the cells that the folder lacks."""

@@ -17,6 +17,7 @@ from omegaconf import DictConfig
 
 from harnet import catalog
 from harnet.cli import process, tuning
+from harnet.cli.auto import planned_runs
 from harnet.cli.components import compute_of, study_of
 from harnet.cli.config import Request, out_folder, plain, set_folder
 from harnet.cli.grid import RunGrid, folder_name
@@ -78,7 +79,7 @@ class Sweep:
                 plan = job.plan(study_of(job.config))
             job.fit(plan)
             results = load_results(job.folder)
-            if self.searching:
+            if self.searching or "auto" in job.config:
                 results.write_tables(job.folder)
             elif job.label:
                 write_outputs(results, job.folder, margin=job.config["margin"], board=False)
@@ -86,6 +87,8 @@ class Sweep:
 
 
 def study_command(request: Request, arguments: Sequence[str], reporter: Reporter | None) -> None:
+    from harnet.data.table.bundles import preview_only
+
     typed = RunGrid.of(request.overrides)
     if typed.swept and not request.multirun:
         key = request.swept[0]
@@ -94,7 +97,10 @@ def study_command(request: Request, arguments: Sequence[str], reporter: Reporter
         raise HarnetError(f"{key} has several values. Add -m to sweep over them{other_way}.")
     grid = typed.with_presets(request)
     first = request.compose([*grid.fixed, *grid.sample()])
-    single = not (request.multirun or grid.swept)
+    decides = "auto" in first
+    if decides and grid.swept:
+        raise HarnetError("experiment=auto plans its own sweep. Give each setting one value.")
+    single = not (request.multirun or grid.swept or decides)
     for group in ("hydra/launcher", "hydra/sweeper"):
         if single and (choice := first.hydra.runtime.choices[group]) != "basic":
             raise HarnetError(f"{group}={choice} only works in a sweep. Add -m.")
@@ -103,6 +109,11 @@ def study_command(request: Request, arguments: Sequence[str], reporter: Reporter
         tuning.prepare(first, grid)
     runs = [grid.sample()] if searching else grid.runs()
     root = out_folder(first)
+    if decides:
+        runs = planned_runs(
+            lambda words: request.resolve([*grid.fixed, *words]), [*set(grid.fixed) - set(request.advice)]
+        )
+        first = request.compose([*grid.fixed, *runs[0]])
     command = shlex.join(["harnet", *arguments, *([f"out={root}"] if first.out is None else [])])
     at_once = _side_by_side(first.hydra.launcher, first.hydra.sweeper.n_jobs if searching else len(runs))
     sweep = Sweep(request, grid.fixed, root.absolute(), command, at_once, searching)
@@ -110,7 +121,10 @@ def study_command(request: Request, arguments: Sequence[str], reporter: Reporter
     jobs = [sweep.job(config, config.hydra) for config in configs]
     _check_shared(jobs)
     settings = jobs[0].config
-    plan = _check_and_announce(jobs, root)
+    # The jobs of a launcher share the reading of a large data set among themselves.
+    previews = settings["dry_run"] or first.hydra.runtime.choices["hydra/launcher"] != "basic"
+    with preview_only() if previews else nullcontext():
+        plan = _check_and_announce(jobs, root)
     if settings["dry_run"]:
         return
     if single:
@@ -174,7 +188,7 @@ def _check_and_announce(jobs: Sequence[Job], root: Path) -> Plan:
     """Plan every job, so that the sweep's size and any mistake show before the first one starts."""
     if jobs[0].label and (root / MANIFEST).exists():
         raise HarnetError(f"{root} holds a different study, a single run. Give a new folder with out=.")
-    source, dataset, sizes, cells = "", None, [], 0
+    source, dataset, sizes, costs, cells = "", None, [], [], 0
     for job in jobs:
         previous, source = source, json.dumps([job.config["data"], job.config["only"]], default=str)
         try:
@@ -183,13 +197,16 @@ def _check_and_announce(jobs: Sequence[Job], root: Path) -> Plan:
         except HarnetError as error:
             raise HarnetError(f"{job.label}: {error}" if len(jobs) > 1 else str(error)) from error
         sizes.append(f"  {job.label}: {plan.size()}")
+        costs.append(job.cost(plan))
         cells += plan.n_cells
+    from harnet.study.estimate import in_turn
     from harnet.study.identity import check_nothing_is_overwritten  # loads torch, as planning has
 
     check_nothing_is_overwritten(root)
     if len(jobs) > 1:
         more = [f"  and {len(jobs) - LISTED_RUNS} more"] if len(jobs) > LISTED_RUNS else []
         lines = [f"A sweep of {len(jobs)} runs and {cells:,} cells:", *sizes[:LISTED_RUNS], *more]
+        lines.append(f"Expect {in_turn(costs)}")
         print_line(result_console(), "\n".join(lines))
     elif jobs[0].config["dry_run"]:
         jobs[0].announce(plan)

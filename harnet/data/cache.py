@@ -13,15 +13,18 @@ import stat
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, fields, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xxhash
+from filelock import FileLock, Timeout
 
 from harnet.data.dataset import Channel, Correction, Dataset, Notice, Recording
 from harnet.data.wall_clock import WallClock
 from harnet.files import atomic_path
+from harnet.memory import cache_folder, mapped
 
 FORMAT_VERSION = 1
 MAGIC = b"harnet%02d" % FORMAT_VERSION
@@ -30,38 +33,50 @@ SMALL_SOURCE_BYTES = 2**20
 ABANDONED_SECONDS = 3600
 
 
-def cache_folder() -> Path:
-    """``HARNET_CACHE``, or else ``harnet`` in the user's cache folder."""
-    if os.environ.get("HARNET_CACHE"):
-        return Path(os.environ["HARNET_CACHE"]).expanduser()
-    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "harnet"
+class Busy(Exception):
+    """Another process is reading these files into the cache."""
 
 
 def cached_dataset(
-    sources: Sequence[Path], settings: Mapping[str, object], read: Callable[[], Dataset]
+    sources: Sequence[Path],
+    settings: Mapping[str, object],
+    read: Callable[[], Dataset],
+    wait: bool | None = None,
 ) -> Dataset:
-    """What ``read()`` returns, from the cache if neither the files and folders nor the settings changed."""
+    """What ``read()`` returns, from the cache if neither the files and folders nor the settings changed.
+
+    Args:
+        wait: For a part of a large data set, whether to wait for another process that is reading it, or to
+            raise ``Busy``. Such a part's signals stay in the entry's file, and are read-only.
+    """
     paths = [os.path.abspath(source) for source in sources]
     # Named after the sources' common folder, so that an entry is replaced when a file joins or leaves.
     identity = repr((os.path.commonpath(paths) if paths else "", _canonical(settings)))
-    entry = (
-        cache_folder() / "datasets" / f"{xxhash.xxh3_128_hexdigest(identity.encode('utf-8', 'replace'))}.bin"
-    )
+    entry = cache_folder() / "datasets" / f"{xxhash.xxh3_128_hexdigest(identity.encode())}.bin"
     state = _fingerprint(paths, identity)
-    with contextlib.suppress(OSError, ValueError, KeyError, TypeError):  # absent, stale or corrupt
-        return _load(entry, state)
-    dataset = read()
-    if _fingerprint(paths, identity) != state:  # still being written, so what was read is already stale
-        return dataset
-    try:
-        _store(entry, state, dataset)
-    except OSError as error:
-        message = (
-            f"Could not cache the data in {entry.parent} ({error.strerror or error}), so the next run reads "
-            "it again. HARNET_CACHE moves the cache."
-        )
-        return replace(dataset, notices=(*dataset.notices, Notice(message, "info")))
-    return dataset
+    with contextlib.ExitStack() as stack:
+        for locked in (False, True)[: 1 + (wait is not None)]:
+            if locked:
+                with contextlib.suppress(PermissionError):
+                    entry.parent.mkdir(parents=True, exist_ok=True)
+                    try:
+                        stack.enter_context(FileLock(entry.with_suffix(".lock"), timeout=-1 if wait else 0))
+                    except Timeout:
+                        raise Busy from None
+            with contextlib.suppress(OSError, ValueError, KeyError, TypeError):  # absent, stale or corrupt
+                return _load(entry, state, wait is not None)
+        dataset = read()
+        if _fingerprint(paths, identity) != state:  # still being written, so what was read is already stale
+            return dataset
+        try:
+            _store(entry, state, dataset)
+            return dataset if wait is None else _load(entry, state, True)
+        except OSError as error:
+            message = (
+                f"Could not cache the data in {entry.parent} ({error.strerror or error}), so the next run "
+                "reads it again. HARNET_CACHE moves the cache."
+            )
+            return replace(dataset, notices=(*dataset.notices, Notice(message, "info")))
 
 
 def _canonical(value: object) -> object:
@@ -95,7 +110,8 @@ def _fingerprint(paths: Sequence[str], identity: str) -> str:
     """A hash that changes with the sources, the settings or the code of the readers."""
     stamps = _stamps(paths)
     digest = xxhash.xxh3_128(repr((identity, paths, stamps)).encode())
-    contents = sorted(Path(__file__).parent.rglob("*.py"))
+    contents: list[Path] = []
+    digest.update(_readers_digest())
     # A small file can be read and rewritten within one tick of the file system's clock.
     if sum(stamp[0] for stamp in stamps.values()) <= SMALL_SOURCE_BYTES:
         contents += map(Path, stamps)
@@ -103,6 +119,11 @@ def _fingerprint(paths: Sequence[str], identity: str) -> str:
         with contextlib.suppress(OSError):
             digest.update(file.read_bytes())
     return digest.hexdigest()
+
+
+@cache
+def _readers_digest() -> bytes:
+    return xxhash.xxh3_128_digest(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.rglob("*.py")))))
 
 
 def _describe(dataset: Dataset, state: str) -> bytes:
@@ -121,6 +142,7 @@ def _describe(dataset: Dataset, state: str) -> bytes:
         "lengths": [len(recording.signal) for recording in dataset.recordings],
     }
     text = json.dumps(header, default=lambda number: number.item()).encode()
+    text += b" " * (-len(text) % 16)  # so that the samples are aligned
     return MAGIC + len(text).to_bytes(8, "little") + text
 
 
@@ -141,7 +163,7 @@ def _store(entry: Path, state: str, dataset: Dataset) -> None:
         file.write(checksum.digest())
 
 
-def _load(entry: Path, state: str) -> Dataset:
+def _load(entry: Path, state: str, in_place: bool) -> Dataset:
     with entry.open("rb") as file:
         size, head = os.fstat(file.fileno()).st_size, file.read(len(MAGIC) + 8)
         text_bytes = int.from_bytes(head[len(MAGIC) :], "little")
@@ -152,10 +174,11 @@ def _load(entry: Path, state: str) -> Dataset:
         if header["state"] != state:
             raise ValueError("the sources have changed")
         checksum = xxhash.xxh3_64(head + text)
-        body = np.empty(size - file.tell() - checksum.digest_size, dtype=np.uint8)
+        start, length = file.tell(), size - file.tell() - checksum.digest_size
+        body = mapped(file)[start : start + length] if in_place else np.empty(length, np.uint8)
         for first in range(0, len(body), BLOCK_BYTES):
             block = body[first : first + BLOCK_BYTES].data
-            file.readinto(block)
+            file.seek(len(block), os.SEEK_CUR) if in_place else file.readinto(block)
             checksum.update(block)
         if file.read() != checksum.digest():
             raise ValueError("the entry is corrupt")

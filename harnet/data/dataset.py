@@ -10,6 +10,7 @@ import numpy as np
 from harnet.data.labels import match_labels
 from harnet.data.wall_clock import WallClock
 from harnet.errors import HarnetError, check_choice
+from harnet.memory import derived
 
 UNLABELLED = -1
 
@@ -89,6 +90,7 @@ class Dataset:
         subjects_guessed: Whether the subjects were inferred from paths, and so may be other groups.
         label_names: How the files' labels were renamed or merged. ``None`` stands for no label.
         files: The rows of its manifest: each file's path, and what was made of it.
+        read_share: Below 1, only this much of the files was read, to estimate a study's cost.
     """
 
     name: str
@@ -106,6 +108,7 @@ class Dataset:
     subjects_guessed: bool = False
     label_names: dict[str, str | None] = field(default_factory=dict)
     files: tuple[dict[str, str], ...] = ()
+    read_share: float = 1.0
 
     @property
     def subjects(self) -> tuple[str, ...]:
@@ -120,7 +123,9 @@ class Dataset:
         return replace(
             self,
             channels=tuple(self.channels[index] for index in columns),
-            recordings=tuple(replace(r, signal=r.signal[:, columns]) for r in self.recordings),
+            recordings=tuple(
+                replace(r, signal=derived(r.signal[:, columns], r.signal)) for r in self.recordings
+            ),
         )
 
     def only(
@@ -150,7 +155,7 @@ class Dataset:
             codes = np.array(
                 [names.index(c) if c in names else UNLABELLED for c in (*self.classes, None)], np.int32
             )
-            recordings = tuple(replace(r, labels=codes[r.labels]) for r in kept.recordings)
+            recordings = tuple(replace(r, labels=derived(codes[r.labels], r.labels)) for r in kept.recordings)
             kept = replace(kept, classes=names, recordings=recordings)
             if names != self.classes and rest is None:
                 message = (
@@ -162,7 +167,7 @@ class Dataset:
             (name,) = match_labels([rest], kept.classes)
             names = tuple(dict.fromkeys([*kept.classes, name]))
             codes = np.array([*range(len(kept.classes)), names.index(name)], np.int32)
-            recordings = tuple(replace(r, labels=codes[r.labels]) for r in kept.recordings)
+            recordings = tuple(replace(r, labels=derived(codes[r.labels], r.labels)) for r in kept.recordings)
             kept = replace(kept, classes=names, recordings=recordings)
         return kept
 

@@ -6,9 +6,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from harnet.data.cache import cache_folder
 from harnet.errors import HarnetError
 from harnet.files import atomic_path
+from harnet.memory import cache_folder
 from harnet.terminal import notice_console, print_line, progress_bar
 
 TIMEOUT_SECONDS = 20

@@ -25,14 +25,16 @@ from torch import Tensor
 from harnet import catalog
 from harnet.classifiers.base import Classifier
 from harnet.classifiers.foreign import own_name
+from harnet.classifiers.unsupervised import Adapter
 from harnet.compute import Compute
 from harnet.data.dataset import Channel, Notice
 from harnet.data.quality.profile import Profile
+from harnet.data.windows import MAX_SAMPLES, MIN_SAMPLES
 from harnet.deploy.compat.migrations import recover_profile, upgrade
 from harnet.deploy.novelty import Novelty
 from harnet.deploy.personal import Personal
 from harnet.deploy.pipeline import Pipeline, ready
-from harnet.errors import HarnetError
+from harnet.errors import HarnetError, check_number
 from harnet.evaluation.calibration import Calibration, VoteCalibration
 from harnet.features.base import FeatureSet
 from harnet.files import atomic_path
@@ -66,6 +68,7 @@ ARRAY_PARTS = {
     "vote_calibration": VoteCalibration,
     "personal": Personal,
     "detector": Detector,
+    "adapter": Adapter,
 }
 PACKAGES = {"features": FeatureSet, "classifier": Classifier}
 #: These hold a user's own object.
@@ -186,11 +189,26 @@ def read_model(path: Path, compute: Compute) -> dict[str, Any]:
     compute.torch_device()
     description, tensors = _read(file)
     try:
-        return _rebuild(description, tensors, compute)
-    except (ValueError, KeyError, TypeError, AttributeError) as error:
+        fields = _rebuild(description, tensors, compute)
+        _check(fields)
+        return fields
+    except (ValueError, LookupError, TypeError, AttributeError, RuntimeError) as error:
         raise HarnetError(
             f"Cannot load {file}: {error}. If a newer harnet wrote it, upgrade harnet; or train it again."
         ) from error
+
+
+def _check(fields: dict[str, Any]) -> None:
+    """A checksum shows that a file is whole, not that its parts fit each other."""
+    check_number("its rate", fields["rate"], above=0, at_most=1e7)
+    check_number("its window", fields["length"], at_least=MIN_SAMPLES, at_most=MAX_SAMPLES, whole=True)
+    check_number("its step", fields["step"], at_least=1, below=2**31, whole=True)
+    names, _ = fields["features"].describe(fields["channels"], fields["rate"], fields["length"])
+    transform, classifier = fields["transform"], fields["classifier"]
+    sizes = (len(names), transform.width, len(fields["classes"]), len(fields["channels"]))
+    learnt = len(transform.scale), int(classifier.n_features), classifier.class_present.shape[1]
+    if sizes != (*learnt, len(fields["profile"].low)) or not isinstance(fields["origin"]["dataset"], str):
+        raise HarnetError("its channels, features and classes do not fit what it learnt")
 
 
 def _read(file: Path) -> tuple[dict[str, Any], dict[str, Tensor]]:

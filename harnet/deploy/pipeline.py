@@ -16,6 +16,7 @@ from torch import Tensor
 
 from harnet.classifiers.base import REJECTED, Classifier
 from harnet.classifiers.foreign import own_name
+from harnet.classifiers.unsupervised import Adapter
 from harnet.compute import Compute
 from harnet.data.dataset import Channel, Dataset, Notice
 from harnet.data.event_windows import EventWindowing
@@ -65,6 +66,7 @@ class Pipeline:
         early_reading: Whether it was first stored in format 1, when some files were read differently.
         detector: The event classes and their threshold, if it was trained with ``events``.
         label_names: How the training files' labels were renamed, which holds for new files too.
+        adapter: What ``adapt=true`` needs of the training data.
     """
 
     channels: tuple[Channel, ...]
@@ -97,6 +99,7 @@ class Pipeline:
     early_reading: bool = False
     detector: Detector | None = None
     label_names: dict[str, str | None] = field(default_factory=dict)
+    adapter: Adapter | None = None
 
     def __repr__(self) -> str:
         return f"Model({self.description})"
@@ -214,11 +217,14 @@ class Pipeline:
             windowing = EventWindowing(windowing.seconds, step=self.step, events=self.events)
         return windowing.cut(dataset, keep_unlabelled=True)
 
-    def classify(self, windows: Windows, allowed: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+    def classify(
+        self, windows: Windows, allowed: float = 0.0, points: list[np.ndarray] | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Indices into ``labels``, ``[window]``, and the confidence in each label, ``[window, label]``.
 
         Args:
             allowed: The share of false alarms at which windows are called unknown; 0 calls none.
+            points: Gains the windows' places in the space of ``adapter``.
         """
         unknown = len(self.classes)
         label = np.empty(len(windows), dtype=np.int64)
@@ -227,7 +233,9 @@ class Pipeline:
         for first in range(0, len(windows), size):
             rows = slice(first, first + size)
             values = self.features.extract(windows.select(rows), self.compute).values
-            decided, shares[rows, :unknown] = self._decide(project(self.transform, values))
+            decided, shares[rows, :unknown] = self._decide(x := project(self.transform, values))
+            if points is not None and self.adapter:
+                points.append(self.adapter.points(x))
             if self.side_features is not None and (allowed or self.personal):
                 values = self.side_features.extract(windows.select(rows), self.compute).values
             if self.personal:

@@ -55,7 +55,7 @@ class Scheme:
     standardise_subjects: bool = False
 
     def __post_init__(self) -> None:
-        check_number("cv.repeats", self.repeats, at_least=1, whole=True)
+        check_number("cv.repeats", self.repeats, at_least=1, at_most=10_000, whole=True)
         for setting, value in vars(self).items():
             if setting in ("standardise_subjects", "stratified"):
                 check_choice(f"cv.{setting}", value, (True, False))
@@ -214,15 +214,18 @@ class GroupKFold(LeaveGroupsOut):
 
     Args:
         group: ``subject``, ``recording``, or ``auto`` for subjects where there are several.
+        balance: ``groups`` gives each fold equally many groups instead, whatever the windows.
     """
 
     name = "group_kfold"
     folds: int = 5
     group: str = "auto"
+    balance: str = "windows"
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_choice("cv.group", self.group, ("auto", "subject", "recording"))
+        check_choice("cv.balance", self.balance, ("windows", "groups"))
 
     def tests(self, windows: Windows, random: np.random.Generator) -> Iterator[tuple[np.ndarray, str]]:
         if self.group == "subject" or (self.group == "auto" and len(np.unique(windows.subject)) > 1):
@@ -238,7 +241,9 @@ class GroupKFold(LeaveGroupsOut):
             )
         folds: list[list[np.ndarray]] = [[] for _ in range(self.folds)]
         for index in random.permutation(len(groups)):
-            min(folds, key=lambda fold: sum(map(len, fold))).append(groups[index])
+            min(folds, key=len if self.balance == "groups" else lambda fold: sum(map(len, fold))).append(
+                groups[index]
+            )
         return ((np.concatenate(fold), "") for fold in folds)
 
 

@@ -16,6 +16,7 @@ from harnet.data.dataset import Channel
 from harnet.data.windows import Windows
 from harnet.errors import HarnetError
 from harnet.forks import guard_torch
+from harnet.memory import LARGE_BYTES, scratch_array
 from harnet.ops.devices import out_of_memory
 from harnet.settings import settings_of
 
@@ -142,7 +143,7 @@ class FeatureSet(LightningModule):
         if device.type == "cpu":
             samples = min(samples, CPU_CHUNK_SAMPLES)
         size = max(1, samples // (len(data.channels) * windows.length))
-        values = torch.empty(len(windows), len(names), dtype=torch.float32, device="cpu")
+        values = empty_table(len(windows), len(names), self.compute)
         start = 0
         while start < len(windows):
             rows = slice(start, start + size)
@@ -164,7 +165,7 @@ class FeatureSet(LightningModule):
 
     def _of_segments(self, windows: Windows, names: Sequence[str]) -> Tensor:
         """Each segment at its own length and rate, so that nothing is padded or stretched."""
-        values = torch.empty(len(windows), len(names), dtype=torch.float32, device="cpu")
+        values = empty_table(len(windows), len(names), self.compute)
         for rows, alike in windows.by_length():
             own = self.extract(alike)
             column = {name: index for index, name in enumerate(own.names)}
@@ -177,6 +178,13 @@ class FeatureSet(LightningModule):
                 )
             values[rows] = own.values[:, [column[name] for name in names]]
         return values
+
+
+def empty_table(windows: int, features: int, compute: Compute) -> Tensor:
+    """float32 on the CPU, and in a file if it would take much of the memory budget."""
+    if 4 * windows * features > max(compute.memory_bytes // 4, LARGE_BYTES):
+        return torch.from_numpy(scratch_array((windows, features), "float32"))
+    return torch.empty(windows, features, dtype=torch.float32, device="cpu")
 
 
 def _check_finite(values: Tensor, names: Sequence[str], windows: Windows, first: int) -> None:

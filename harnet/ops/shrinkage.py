@@ -20,6 +20,8 @@ WITHIN_SHARE = 0.05
 #: The least variance of a standardised feature, which keeps a float32 covariance positive definite.
 FLOOR = 1e-4
 PANEL = 256
+#: With more groups than this, a CPU adds rows up one by one, since a product's work grows with both.
+MOST_MULTIPLIED = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +46,13 @@ def group_sums(x: Tensor, group: Tensor, weight: Tensor, count: int, budget: int
 
     A product instead of a scatter, whose order of addition on a GPU varies from run to run.
     """
+    if x.device.type == "cpu" and count > MOST_MULTIPLIED:
+        index = (group + count * torch.arange(len(x), device=x.device)[:, None]).where(
+            weight > 0, count * len(x)
+        )
+        counts = x.new_zeros(len(x) * count + 1).index_add_(0, index.flatten(), weight.flatten())
+        sums = x.new_zeros(len(x) * count + 1, x.shape[-1]).index_add_(0, index.flatten(), x.flatten(0, 1))
+        return counts[:-1].view(len(x), count), sums[:-1].view(len(x), count, -1)
     groups = torch.arange(count, device=x.device)[:, None]
     counts, sums = x.new_zeros(len(x), count), x.new_zeros(len(x), count, x.shape[-1])
     for rows in slices(x.shape[1], 8 * len(x) * count, budget):

@@ -16,10 +16,12 @@ from harnet.report.scores.analysis import (
     grouped,
     smallest_within,
 )
+from harnet.report.scores.choice import comparable, sensor_rule
 from harnet.report.scores.comparisons import MEASURES, RANDOM_SCHEMES, Comparison, shared_measure
 from harnet.report.scores.events import EventScores, between, number
 from harnet.report.statistics import t_interval
 from harnet.report.wording import percent, points, signed_span, span
+from harnet.study.pooling import timeline_scores
 from harnet.study.results import UNEQUAL, Results
 from harnet.study.store import ADAPTED
 from harnet.text import counted, duration, listing
@@ -66,9 +68,22 @@ class Fault:
 
 
 def families(comparisons: list[Comparison]) -> list[list[Comparison]]:
-    """The comparisons with a ranking, grouped by their windows and protocol. The first of each leads."""
-    ranked = (one for one in comparisons if one.ranked)
-    return grouped(ranked, lambda one: (one.data_name, one.manifest.protocol))
+    """The comparisons with a ranking, grouped by their windows and protocol. The first of each leads.
+
+    Of the variants of one data set, the best comes first: by its timeline, or else by its window score.
+    """
+    groups = grouped(
+        (one for one in comparisons if one.ranked), lambda one: (one.data_name, one.manifest.protocol)
+    )
+    ordered = []
+    for peers in grouped(groups, lambda family: comparable(family[0])):
+        measure = shared_measure([family[0] for family in peers])
+        whole = [family[0].timeline_seconds(family[0].best) for family in peers]
+        scores = [getattr(family[0].best, measure) for family in peers]
+        if measure != "event_f1" and all(seconds is not None for seconds in whole):
+            scores = [timeline_scores(np.sum(seconds, 0))[measure] for seconds in whole]  # type: ignore[arg-type]
+        ordered += [peers[at] for at in np.argsort(-np.round(scores, 12), kind="stable")]
+    return ordered
 
 
 def answer(family: list[Comparison], margin: float = MARGIN) -> Answer:
@@ -138,18 +153,31 @@ def _smallest(comparison: Comparison, margin: float) -> Finding:
     small = smallest_within(comparison, margin)
     within = f"within {100 * margin:g} point{'' if margin == 0.01 else 's'} of the best"
     size = f"{counted(len(small.units), 'unit')}, {counted(small.n_channels, 'channel')}"
+    trust = _stability(comparison, small.subset, margin)
     if small is comparison.best:
-        return Finding(question, small.subset, f"No smaller set comes {within} ({size}).")
+        return Finding(question, small.subset, f"No smaller set comes {within} ({size}).{trust}")
     gap = difference(comparison, small)
     detail = f"The difference is {points(gap.mean)} points"
     detail += "." if np.isnan(gap.low) else f" (95% interval {signed_span(gap)})."
     if not gap.low >= -margin:
         detail += " The true loss may be larger than the margin."
     brief = f"{scored(small.score, comparison.measure)} with {small.model}, {within} ({size})."
-    return Finding(question, small.subset, brief, detail)
+    return Finding(question, small.subset, brief + trust, detail)
 
 
-def _who_is_new(comparison: Comparison) -> str:
+def _stability(comparison: Comparison, subset: str, margin: float) -> str:
+    if not comparison.new_people or comparison.nested is None or len(set(comparison.repeats)) > 1:
+        return ""
+    rule, noun = sensor_rule(comparison, margin), comparison.sample_noun
+    again = np.mean([comparison.ranked[index].subset == subset for index in rule.resampled()])
+    return (
+        f" Resampling the {noun}s picks this set {again:.0%} of the time. Chosen without the test {noun}, "
+        f"the "
+        f"smallest set scores {percent(rule.nested()[:, 0].mean())}%."
+    )
+
+
+def who_is_new(comparison: Comparison) -> str:
     if comparison.manifest.subjects_guessed:
         return "On held-out groups"
     own = comparison.manifest.protocol
@@ -186,7 +214,7 @@ def _timeline(comparison: Comparison) -> Finding | None:
     )
     if chosen:
         detail += " It is optimistic, since the same splits chose the winner." if nested is None else NESTED
-    question = _who_is_new(comparison) if comparison.new_people else "On whole recordings"
+    question = who_is_new(comparison) if comparison.new_people else "On whole recordings"
     return Finding(question, scored(pooled[lead].mean, lead), brief, detail)
 
 
@@ -205,12 +233,12 @@ def _events(comparison: Comparison) -> Finding:
         "on inner folds of its training recordings. Time without a label is not scored. If the events were "
         "acted, or the other time is unlike daily life, expect worse."
     )
-    who = _who_is_new(comparison) if comparison.new_people else "On held-out recordings"
+    who = who_is_new(comparison) if comparison.new_people else "On held-out recordings"
     return Finding(who, f"{percent(found.recall.mean)}% of {names} caught", brief, detail)
 
 
 def _new_subject(comparison: Comparison) -> Finding:
-    question = _who_is_new(comparison)
+    question = who_is_new(comparison)
     if not comparison.new_people:
         remedy = "Run cv=loso." if len(comparison.manifest.subjects) > 1 else "It takes two or more subjects."
         return Finding(question, NOT_MEASURED, f"Here one person can be in both training and test. {remedy}")

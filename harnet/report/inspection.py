@@ -15,9 +15,17 @@ from harnet.data.dataset import UNLABELLED, Dataset, Notice, Recording
 from harnet.data.quality.training_data import signal_notices
 from harnet.data.windows import Windowing, Windows, run_edges
 from harnet.errors import HarnetError
-from harnet.files import write_csv
+from harnet.files import write_csv, write_text
 from harnet.report.signal_plots import plot_signals
-from harnet.terminal import result_console, text_table
+from harnet.terminal import (
+    MOST_NOTICES,
+    NOTICES_FILE,
+    notice_console,
+    notices_text,
+    print_few,
+    result_console,
+    text_table,
+)
 from harnet.text import duration, listing
 
 MOST_SUBJECTS = 40
@@ -26,9 +34,16 @@ ZERO_RUN = 5
 
 
 def inspect_data(
-    dataset: Dataset, windowing: Windowing, folder: Path, console: Console | None = None
-) -> list[Notice]:
-    """Print the columns, channels, subjects and classes, save plots and counts, and return the notices."""
+    dataset: Dataset,
+    windowing: Windowing,
+    folder: Path,
+    console: Console | None = None,
+    final: Path | None = None,
+) -> None:
+    """Print the columns, channels, subjects, classes and faults, and save plots and counts in ``folder``.
+
+    ``final`` is where those files will be moved to.
+    """
     console = console or result_console()
     notices = [
         *signal_notices(dataset),
@@ -57,7 +72,9 @@ def inspect_data(
     console.print(_channels(dataset))
     _show_coverage(dataset, windows, folder, console)
     plot_signals(dataset, folder)
-    return notices
+    print_few(notice_console(), notices, str((final or folder) / NOTICES_FILE), 2 * MOST_NOTICES)
+    if len(notices) > MOST_NOTICES:
+        write_text(folder / NOTICES_FILE, notices_text(notices))
 
 
 def _overview(dataset: Dataset, windows: Windows | None) -> Table:

@@ -31,13 +31,13 @@ class Step:
 def train_steps(comparison: Comparison, margin: float) -> list[Step]:
     """For the winner, and for the smallest sensor set if that is another."""
     best, small = comparison.best, smallest_within(comparison, margin)
-    steps = [_train(comparison, best, "Train the recommended model")]
+    steps = [train_step(comparison, best, "Train the recommended model")]
     if small is not best:
-        steps.append(_train(comparison, small, "Or, with the fewest sensors"))
+        steps.append(train_step(comparison, small, "Or, with the fewest sensors"))
     return steps
 
 
-def _train(comparison: Comparison, one: Configuration, lead: str) -> Step:
+def train_step(comparison: Comparison, one: Configuration, lead: str) -> Step:
     line, caveat = CommandLine.of(one.run), ""
     if comparison.manifest.protocol == ADAPTED:
         caveat = " Give predict adapt=true."
@@ -95,6 +95,7 @@ def _recipe_steps(comparison: Comparison, every: list[Comparison], line: Command
         return []
     text = f"experiment={left[0]}, harnet's most accurate recipe for new people, was not tried."
     text += "".join(f" experiment={name} is quicker." for name in left[1:])
+    text += " experiment=auto tries both, with other windows, rates and sensors." * bool(line)
     scheme = {} if len(comparison.manifest.subjects) > 1 else {"cv": "blocked"}
     if line:
         return [Step(text, line.study(f"experiment={left[0]}", *as_words(scheme)))]

@@ -9,9 +9,11 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from harnet.report.answer import MARGIN, answer, caveats, families, faults
+from harnet.report.answer import MARGIN, Answer, answer, caveats, families, faults
 from harnet.report.next_steps import Step, null_class_steps, train_steps
+from harnet.report.recommendation import decided_step, decision, variants_table
 from harnet.report.scores.analysis import first_of_each
+from harnet.report.scores.choice import Choice, choice_among
 from harnet.report.scores.comparisons import Comparison, shared_measure
 from harnet.report.scores.configuration import Configuration
 from harnet.report.scores.events import EventScores
@@ -33,29 +35,52 @@ def print_results(results: Results, console: Console, *, margin: float = MARGIN)
     comparisons = compare(results)
     groups = families(comparisons)
     ranked = [one for family in groups for one in family]
+    shown, choice = ranked, choice_among(ranked, margin)
+    if choice:
+        decided = {option.comparison for option in choice.options}
+        _print_choice(choice, console)
+        groups = [family for family in groups if not decided.issuperset(family)]
+        shown = ranked = [one for family in groups for one in family]
     if len(ranked) > MOST_TABLES:
         _print_winners(ranked, console)
         groups, shown = groups[:1], ranked[:1]
-    else:
-        shown = ranked
     for family in groups:
         for one in family:
             if one in shown:
                 _print_ranking(one, console)
-        _say(console, f"The answer: {family[0].title}", "bold", gap=True)
-        findings = Table.grid(padding=(0, 2))
-        findings.add_column(max_width=20)
-        findings.add_column(overflow="fold")
-        for finding in answer(family, margin).findings:
-            value = (plain(finding.value), "bold cyan" if finding.measured else "dim")
-            findings.add_row(finding.question, Text.assemble(value, ". ", plain(finding.brief)))
-        console.print(findings)
+        _print_answer(answer(family, margin), console)
         for step in [*null_class_steps(family[0]), train_steps(family[0], margin)[0]]:
             _print_step(step, console)
     for one in comparisons:
         if not one.ranked:
             _say(console, f"No cell has a score in {one.title}.", "red", gap=True)
     _print_faults(results, console)
+
+
+def _print_answer(found: Answer, console: Console) -> None:
+    _say(console, f"The answer: {found.comparison.title}", "bold", gap=True)
+    findings = Table.grid(padding=(0, 2))
+    findings.add_column(max_width=20)
+    findings.add_column(overflow="fold")
+    for finding in found.findings:
+        value = (plain(finding.value), "bold cyan" if finding.measured else "dim")
+        findings.add_row(finding.question, Text.assemble(value, ". ", plain(finding.brief)))
+    console.print(findings)
+
+
+def _print_choice(choice: Choice, console: Console) -> None:
+    variants, found = variants_table(choice), decision(choice)
+    table = _table(variants.header[:2], variants.header[2:])
+    for row in variants.entries(len(variants.rows)):
+        table.add_row(*(Text(plain(entry.text)) for entry in row))
+    _say(console, f"{variants.title} · {variants.context}", "bold", gap=True)
+    console.print(table)
+    _say(console, variants.note, "dim")
+    for caveat in found.caveats:
+        _say(console, caveat, "yellow")
+    _print_answer(found, console)
+    for step in [*null_class_steps(found.comparison), decided_step(choice)]:
+        _print_step(step, console)
 
 
 def _print_step(step: Step, console: Console) -> None:

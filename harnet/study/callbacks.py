@@ -13,6 +13,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from lightning.pytorch import Callback, LightningModule, Trainer
 from lightning.pytorch.loggers import Logger
 
@@ -20,7 +21,7 @@ from harnet.networks.trainer_settings import observes, trainer_objects
 from harnet.study.candidates import Candidate
 from harnet.study.plan import Plan, Study, Task
 from harnet.study.pooling import EVENT_COUNTS, event_f1
-from harnet.study.results import SCORES
+from harnet.study.results import SCORES, leading_score
 from harnet.study.sensors import Subset
 from harnet.study.store import BATCHES, Batch, read_batches, write_batch
 from harnet.terminal import notice_console, print_line, progress_bar
@@ -45,32 +46,36 @@ class StoreResults(Callback):
         write_batch(self.folder / BATCHES / f"{uuid.uuid4().hex[:16]}.npz", outputs["results"])
         self._remember(outputs["results"])
 
-    def missing(self) -> list[Task]:
-        """The plan's tasks, less the cells that have a score.
+    def rounds(self) -> Iterator[list[Task]]:
+        """The plan's tasks, less the cells that have a score. A search's next round follows from the last.
 
         A failed cell is tried again, since its cause, such as too little memory, may have been mended.
         """
-        tasks = []
-        for task in self.plan.tasks:
-            split = task.split.repeat, task.split.fold
-            if left := tuple(c for c in task.candidates if split not in self._scores_of(c, task.subset)):
-                tasks.append(replace(task, candidates=left))
-        return tasks
+        planned, score = self.plan.tasks, leading_score(np.bincount(self.plan.windows.label))
+        while planned:
+            tasks = []
+            for task in planned:
+                split = task.split.repeat, task.split.fold
+                if left := tuple(c for c in task.candidates if split not in self._scores_of(c, task.subset)):
+                    tasks.append(replace(task, candidates=left))
+            if tasks:
+                yield tasks
+            planned = self.plan.next_round(
+                lambda subset: max(self._rank((c, subset), score) for c in self.plan.study.candidates)
+            )
 
     def best(self, score: str) -> tuple[Candidate, Subset] | None:
         """Of the configurations with the most scored splits, the best. Ties go to the fewest channels."""
-
-        def rank(configuration: tuple[Candidate, Subset]) -> tuple[int, float, int]:
-            cells = self._scores_of(*configuration).values()
-            merit = sum(scores[score] for scores in cells) / max(len(cells), 1)
-            if self.plan.events:
-                merit = event_f1(*(sum(scores[name] for scores in cells) for name in EVENT_COUNTS))
-            return len(cells), round(merit, 12), -len(configuration[1].channels)
-
-        best = max(
-            ((c, subset) for c in self.plan.study.candidates for subset in self.plan.subsets), key=rank
-        )
+        every = ((c, subset) for c in self.plan.study.candidates for subset in self.plan.subsets)
+        best = max(every, key=lambda configuration: self._rank(configuration, score))
         return best if self._scores_of(*best) else None
+
+    def _rank(self, configuration: tuple[Candidate, Subset], score: str) -> tuple[int, float, int]:
+        cells = self._scores_of(*configuration).values()
+        merit = sum(scores[score] for scores in cells) / max(len(cells), 1)
+        if self.plan.events:
+            merit = event_f1(*(sum(scores[name] for scores in cells) for name in EVENT_COUNTS))
+        return len(cells), round(merit, 12), -len(configuration[1].channels)
 
     def _remember(self, results: Batch) -> None:
         for row in results.rows:

@@ -138,6 +138,7 @@ def manifest_of(plan: Plan, command: str = "") -> Manifest:
         length_baseline=length_baseline(windows, plan.splits),
         source_rate=dataset.source_rate,
         subjects_guessed=dataset.subjects_guessed,
+        decides=study.decides,
     )
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
 from harnet.compute import Compute
@@ -38,10 +39,11 @@ class CellBatch:
 
 
 class CellLoader:
-    """Takes each input in turn. An input's features are computed only if one of ``tasks`` needs them."""
+    """Takes each input in turn. An input's features are computed only if a task of ``rounds`` needs them."""
 
-    def __init__(self, plan: Plan, tasks: Sequence[Task], folder: Path, compute: Compute) -> None:
-        self.plan, self.tasks, self.folder, self.compute = plan, tasks, folder, compute
+    def __init__(self, plan: Plan, rounds: Iterator[list[Task]], folder: Path, compute: Compute) -> None:
+        self.plan, self.rounds, self.folder, self.compute = plan, rounds, folder, compute
+        self.tasks = next(rounds, [])
         self.classifier_compute = compute.share(CLASSIFIER_SHARE)
         self.kept = FittedModels(plan, compute)
         self.labels = KeptLabels(LABELS_SHARE * compute.memory_bytes * (plan.shards == 1))
@@ -52,14 +54,15 @@ class CellLoader:
 
         The true number depends on how the fits go. Without a length, Lightning would fetch a batch ahead.
         """
-        return sum(len(task.candidates) for task in self.tasks)
+        return self.plan.n_cells
 
     def __iter__(self) -> Iterator[CellBatch]:
-        for given in self.plan.inputs:
-            fed = set(given.candidates)
-            own = (replace(t, candidates=tuple(c for c in t.candidates if c in fed)) for t in self.tasks)
-            if tasks := [task for task in own if task.candidates]:
-                yield from self._batches(self.source(given), tasks)
+        for waiting in chain([self.tasks], self.rounds):
+            for given in self.plan.inputs:
+                fed = set(given.candidates)
+                own = (replace(t, candidates=tuple(c for c in t.candidates if c in fed)) for t in waiting)
+                if tasks := [task for task in own if task.candidates]:
+                    yield from self._batches(self.source(given), tasks)
 
     def source(self, given: Input) -> ProblemSource:
         if given not in self._sources:

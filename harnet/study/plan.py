@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from harnet.classifiers.unsupervised import check_adaptable
 from harnet.data.dataset import Dataset, Notice
 from harnet.data.event_windows import event_names, for_events
 from harnet.data.quality.training_data import signal_notices
 from harnet.data.windows import Windowing
 from harnet.errors import HarnetError, check_choice, check_number
-from harnet.evaluation.splits import LeaveGroupsOut, Scheme, Split, capped_rows
+from harnet.evaluation.splits import GroupKFold, KFold, LeaveGroupsOut, Scheme, Split, capped_rows
 from harnet.features.base import FeatureSet
 from harnet.reduction.base import Reduction
 from harnet.study.candidates import Candidate, idle_trainer
@@ -50,6 +51,7 @@ class Study:
         events: The classes that are events. ``false_alarms_per_hour`` and ``event_tolerance`` go with them.
         adapt: Adapt each cell's model to each test subject's recordings, without their labels.
         max_windows: The most training windows of each subject and class.
+        decides: Whether it is a part of ``experiment=auto``, whose report makes one recommendation.
     """
 
     dataset: Dataset
@@ -73,6 +75,7 @@ class Study:
     event_tolerance: float = TOLERANCE
     adapt: bool = False
     max_windows: int | None = None
+    decides: bool = False
 
     def __post_init__(self) -> None:
         check_choice("smooth", self.smooth, (None, "auto"))
@@ -118,8 +121,16 @@ class Plan:
                 f"Every window is of the class '{dataset.classes[present[0]]}', so there is nothing to tell "
                 "apart. Check data.label= with `harnet inspect`."
             )
-        self.subsets = Sensors(combine=study.sensors.combine).subsets(dataset.channels)
-        self.splits = study.cv.splits(self.windows, study.seed)
+        self._sensors = replace(study.sensors, units=None, modalities=None, channels=None)
+        #: A search adds to these as it goes, and ends with ``n_subsets``.
+        self.subsets = self._sensors.subsets(dataset.channels)
+        self._latest, self._rounds = list(self.subsets), self._sensors.later_rounds(dataset.channels)
+        self.n_subsets = len(self.subsets) + sum(self._rounds)
+        if study.sensors.combine == "search" and shards > 1:
+            raise HarnetError("sensors=search takes each step from the scores so far, which no shard knows.")
+        previewed = dataset.read_share < 1 and isinstance(study.cv, GroupKFold)  # it has too few groups
+        scheme = KFold(folds=study.cv.folds, repeats=study.cv.repeats) if previewed else study.cv  # type: ignore[attr-defined]
+        self.splits = scheme.splits(self.windows, study.seed)
         if study.max_windows is not None:
             kept = capped_rows(self.windows.subject, self.windows.label, study.max_windows)
             spare = np.delete(np.arange(len(self.windows)), kept)
@@ -145,6 +156,11 @@ class Plan:
         for setting in ("smooth", "robustness", "learning_curve", "adapt") if self.events else ():
             if getattr(study, setting):
                 raise HarnetError(f"{setting}= does not work with events=. Leave out one of them.")
+        if study.adapt:
+            for given in self.inputs:
+                check_adaptable(
+                    given.candidates[0].classifier, given.reduction.width(len(self.feature_names))
+                )
         if study.robustness:
             vectors(self.windows.dataset.channels)
         if study.smooth:
@@ -193,14 +209,29 @@ class Plan:
 
     @cached_property
     def tasks(self) -> list[Task]:
+        """Of this shard, and for a search, of its first round."""
+        return self._tasks_of(self.subsets, 0)
+
+    def next_round(self, merit: Callable[[Subset], tuple[float, ...]]) -> list[Task]:
+        """The tasks that extend the best of a search's latest subsets; none once it has ended."""
+        if not self._rounds:
+            return []
+        ranked, offset = sorted(self._latest, key=merit, reverse=True), len(self.subsets)
+        self._latest = self._sensors.extended(self.windows.dataset.channels, ranked, self._rounds.pop(0))
+        self.subsets = [*self.subsets, *self._latest]
+        return self._tasks_of(self._latest, offset)
+
+    def _tasks_of(self, subsets: Sequence[Subset], offset: int) -> list[Task]:
         width = len(self.families)
-        total = len(self.splits) * len(self.subsets) * width
+        total = len(self.splits) * len(subsets) * width
         first, end = (-(-total * shard // self.shards) for shard in (self.shard, self.shard + 1))
         everyone = tuple(candidate for family in self.families for candidate in family)
         tasks = []
         for index in range(first // width, -(-end // width) if end > first else 0):
-            split, subset = divmod(index, len(self.subsets))
-            task = Task(index, self.splits[split], self.subsets[subset], everyone)
+            split, subset = divmod(index, len(subsets))
+            task = Task(
+                split * self.n_subsets + offset + subset, self.splits[split], subsets[subset], everyone
+            )
             if len(own := self.families[max(0, first - index * width) : end - index * width]) < width:
                 task = replace(task, candidates=tuple(candidate for family in own for candidate in family))
             tasks.append(task)
@@ -212,6 +243,8 @@ class Plan:
 
     @property
     def n_cells(self) -> int:
+        if self.shards == 1:
+            return len(self.splits) * self.n_subsets * len(self.study.candidates)
         return sum(len(task.candidates) for task in self.tasks)
 
     @cached_property
@@ -250,8 +283,12 @@ class Plan:
         """Classes that some split tests and cannot have learnt."""
         label, data = self.windows.label, self.windows.dataset
         lost: set[int] = set()
+        every = np.bincount(label)
         for split in self.splits:
-            lost.update(np.setdiff1d(label[split.test], label[split.train(len(label))]).tolist())
+            tested, unused = (
+                np.bincount(label[rows], minlength=len(every)) for rows in (split.test, split.unused)
+            )
+            lost.update(np.flatnonzero((tested > 0) & (tested + unused == every)).tolist())
         lone, others = [], []
         for index in sorted(lost):
             people = np.unique(self.windows.subject[label == index])
@@ -276,7 +313,7 @@ class Plan:
         """One sentence on how large the study is."""
         factors = (
             counted(len(self.study.candidates), "classifier"),
-            counted(len(self.subsets), "sensor subset"),
+            counted(self.n_subsets, "sensor subset"),
             counted(len(self.splits), f"{self.study.cv.name} split"),
         )
         shard = f"shard {self.shard} of {self.shards} of " if self.shards > 1 else ""

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 from torch import Tensor
@@ -19,6 +20,7 @@ from harnet.reduction.reducer import Reduced, Reducer
 from harnet.study.inputs import Input
 from harnet.study.plan import Plan, Task
 from harnet.study.preparation import feature_table, standardise_subjects
+from harnet.study.shared_features import study_features
 
 #: Of ``compute.memory_gb``. The rest is for the classifiers, the reduction's matrices and copies of chunks.
 PROBLEMS_SHARE = 0.2
@@ -31,7 +33,7 @@ class ProblemSource:
 
     def __init__(self, plan: Plan, given: Input, compute: Compute) -> None:
         self.plan, self.input, self.compute = plan, given, compute
-        features = given.features.extract(plan.whole.extended, compute)
+        features = study_features(plan, given.features, compute)
         self.reads = features.reads
         #: Of ``plan.whole.extended``. The table has the first rows.
         self.values = self._standardised(features)
@@ -75,7 +77,7 @@ class CellMaker:
 
     def __init__(self, plan: Plan, features: Features) -> None:
         self.plan = plan
-        self.columns = {s: np.array(features.columns(s.channels), dtype=np.int64) for s in plan.subsets}
+        self.columns = cache(lambda subset: np.array(features.columns(subset.channels), dtype=np.int64))
         self.blocks: dict[int, list[np.ndarray]] = defaultdict(list)
         for split in plan.splits:
             self.blocks[split.repeat].append(split.test)
@@ -92,5 +94,5 @@ class CellMaker:
             seed = derive_seed(
                 study.seed, subset.units, subset.modalities, study.cv.name, split.repeat, split.fold
             )
-            cells.append(Cell(rows[split], self.columns[subset], seed))
+            cells.append(Cell(rows[split], self.columns(subset), seed))
         return cells

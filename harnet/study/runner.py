@@ -65,7 +65,7 @@ def run_study(
             leftover.unlink()
         compute.activate()
         store = StoreResults(plan, folder)
-        loader = CellLoader(plan, store.missing(), folder, compute)
+        loader = CellLoader(plan, store.rounds(), folder, compute)
         if loader.tasks:
             for part in (Explanation, PeopleCurve, HeldOutTables):  # the best may change
                 (folder / part.FILE).unlink(missing_ok=True)

@@ -80,7 +80,7 @@ class Scorer:
         return {
             "order": [
                 self._position[candidate],
-                task.index % len(self.plan.subsets),
+                task.index % self.plan.n_subsets,
                 split.repeat,
                 split.fold,
             ],

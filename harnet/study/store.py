@@ -83,6 +83,7 @@ class Manifest:
     length_baseline: dict[str, float] = field(default_factory=dict)
     source_rate: float | None = None
     subjects_guessed: bool = False
+    decides: bool = False
     format_version: int = FORMAT_VERSION
 
 

@@ -19,6 +19,8 @@ HAS_COLUMN = (
     "sensors.units",
     "sensors.modalities",
     "sensors.combine",
+    "sensors.max_units",
+    "sensors.required",
     "cv.calibration",
     "cv.standardise_subjects",
 )

@@ -81,6 +81,14 @@ class Grid:
         """``[window]``, when a stream has all of its samples."""
         return self.start_seconds + self.seconds
 
+    def wearers(self, unworn: np.ndarray | None) -> np.ndarray:
+        """``[window]``, a number for each subject, or for each file without one; -1 where it is
+        ``unworn``.
+        """
+        keys = [repr((own.source, own.subject or (own.name,))) for own in self.stretches]
+        wearer = np.unique(keys, return_inverse=True)[1][self.stretch]
+        return wearer if unworn is None else np.where(unworn, -1, wearer)
+
     def spans(self, label: np.ndarray) -> Spans:
         """The time that each window's label stands for, as in bouts.
 

@@ -36,8 +36,10 @@ def lengths(dataset):
     return [len(recording.signal) for recording in dataset.recordings]
 
 
-def said(dataset, level=None):
-    return "\n".join(notice.message for notice in dataset.notices if level in (None, notice.level))
+def said(dataset, level=None, copies=False):
+    """With ``copies``, also that files are the same, which most of these tests' files are."""
+    kept = (notice for notice in dataset.notices if copies or "the same signal" not in notice.message)
+    return "\n".join(notice.message for notice in kept if level in (None, notice.level))
 
 
 def wave(rate, start=0.0, seconds=10):

@@ -110,7 +110,10 @@ def test_non_wear_equals_a_sliding_standard_deviation_however_the_signal_arrives
     expected = np.zeros(200, bool)
     for first in range(200 - 6 + 1):
         expected[first : first + 6] |= (signal[first * size : (first + 6) * size, :3].std(0) < 0.013).all()
-    wear, cuts = NonWear(trained(), 1, 13), np.sort(random.choice(len(signal), 9, replace=False))
+    wear, cuts = (
+        NonWear(trained().channels, trained().profile, 1, 13),
+        np.sort(random.choice(len(signal), 9, replace=False)),
+    )
     for first, piece in zip([0, *cuts], np.split(signal, cuts), strict=True):
         wear.add(Recording("r", piece, piece[:, 0], start=first / RATE), RATE)
     assert 0 < expected.mean() < 1

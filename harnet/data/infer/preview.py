@@ -34,7 +34,7 @@ class Preview:
         roles: Those of ``label`` and ``subject`` that a column has.
         motion: The logarithm of the signals' spread, if it has any.
         codes: In a file without a header, the columns of text or codes, from 1, whether each is text,
-            and for how many rows a value lasts.
+            and for how many rows a value lasts, if there are many.
         label: The first value of its label column.
     """
 
@@ -79,7 +79,9 @@ def _codes(table: RawTable) -> tuple[tuple[int, bool, float], ...]:
     for column in range(table.width) if table.names is None else ():
         values, cells = table.numbers(column), table.sample(column)
         if len(cells) and (20 * cells.n_unique() <= len(cells) if values is None else is_stepwise(values)):
-            found.append((column + 1, values is None, len(cells) / len(cells.rle())))
+            found.append(
+                (column + 1, values is None, len(cells) / runs if (runs := len(cells.rle())) > 10 else np.inf)
+            )
     return tuple(found)
 
 

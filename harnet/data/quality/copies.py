@@ -36,7 +36,7 @@ def copied_files(dataset: Dataset) -> list[Notice]:
             hashes = [own[varied] @ weight for own, weight in zip(rows, weights, strict=True)]
             samples[recording.name].append(hashes[0])
             runs[recording.name].append(np.sum(hashes, 0, dtype=np.uint64))
-    pairs = dict.fromkeys([*_repeats(runs, SHARED_RUNS, 0.5), *_repeats(samples, SHARED_SAMPLES, 0.98)])
+    pairs = dict.fromkeys([*_repeats(runs, SHARED_RUNS, 0.0), *_repeats(samples, SHARED_SAMPLES, 0.98)])
     if not pairs:
         return []
     found = listing((f"{copy} repeats {original}" for copy, original in pairs), 8)

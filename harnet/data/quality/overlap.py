@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from harnet.data.dataset import Dataset, Notice
+from harnet.data.windows import MAX_SAMPLES
 
 #: The samples by which a window's beginning is recognised, and so the least overlap that is found.
 PROBE = 4
@@ -25,7 +26,7 @@ def link_overlaps(dataset: Dataset) -> Dataset:
     """
     lengths = Counter(len(recording.signal) for recording in dataset.recordings)
     length, count = lengths.most_common(1)[0] if lengths else (0, 0)
-    if count < max(3, len(dataset.recordings) / 2) or length <= PROBE:
+    if count < max(3, len(dataset.recordings) / 2) or not PROBE < length <= MAX_SAMPLES:
         return dataset
     members = [index for index, recording in enumerate(dataset.recordings) if len(recording.signal) == length]
     links: dict[int, list[tuple[int, int]]] = defaultdict(list)

@@ -164,15 +164,22 @@ class Assembly:
             )
         self.roles |= {f"{{{field}}} in the path": field for field in path.fields}
 
-    def finish(self, name: str, label_tables: Sequence[LabelSource] = ()) -> Dataset:
-        """Join, label and align the streams."""
+    def finish(self, name: str, label_tables: Sequence[LabelSource] = (), apart: bool = False) -> Dataset:
+        """Join, label and align the streams. They are ``apart`` if other files are read without them."""
         findings = self.findings
         groups, channels = self.join()
         self._note_cells(groups)
         for own in label_tables:
             chosen = [g for g in groups if own.files is None or any(_is_among(s.file, own.files) for s in g)]
             if chosen:
-                LabelTable(own.table, own.options, self.books, findings).apply(chosen)
+                table = LabelTable(own.table, own.options, self.books, findings)
+                if (
+                    apart
+                    and own.options.label_table == self.options.label_table
+                    and not (table.owners or table.dated)
+                ):
+                    raise HarnetError(f"{table.name} does not say which recording each of its rows is for.")
+                table.apply(chosen)
                 self.roles[own.table.name] = "label table"
         rate = self.rate(groups)
         shared_files = Counter(title(group) for group in groups)

@@ -38,7 +38,7 @@ class _NeedsWhole(Exception):
 def long_parts(selection: Selection) -> Generator[Part, None, None]:
     """The parts of files that are large and stand each on its own; otherwise nothing."""
     options, findings = selection.options, Findings(selection.options.strict)
-    if sum(map(_weight, selection.files)) <= SMALL_BYTES[len(selection.files) > 1]:
+    if sum(map(weight, selection.files)) <= SMALL_BYTES[len(selection.files) > 1]:
         return
     with selection.sources(findings) as sources:
         sources = _independent(selection, sources, findings)
@@ -62,7 +62,8 @@ def long_parts(selection: Selection) -> Generator[Part, None, None]:
             raise Assembly(options, findings).no_rows(selection.name)
 
 
-def _weight(source: SourceFile) -> int:
+def weight(source: SourceFile) -> int:
+    """About how many bytes of text the file stands for."""
     name = source.name.lower()
     packed = ARCHIVE.search(name) or COMPRESSED.search(name) or name.endswith(PACKED_SUFFIXES)
     return source.size * (PACKING if packed else 1)
@@ -181,7 +182,9 @@ class _SectionReader(Assembly):
         self.streams = self.repaired(streams)
         boundaries.carry_origins(streams)
         groups, channels = self.join()
-        for labels in () if self.started else self.selection.label_tables(self.findings):
+        for labels in (
+            () if self.started else self.selection.label_tables(self.findings, [(self.source, facts)])
+        ):
             self._labels = LabelTable(labels.table, labels.options, self.books, self.findings)
             self.roles[labels.table.name] = "label table"
         if self._labels:

@@ -104,7 +104,9 @@ def _resolved(folder: Path, cell: str) -> Path:
     options = [
         Path(os.path.abspath(folder / os.path.expanduser(text))) for text in (cell, cell.replace("\\", "/"))
     ]
-    latin = Path(os.fsdecode(str(options[1]).encode("latin-1", "replace")))  # see ``name_text``
+    latin = Path(options[1].anchor)
+    for part in options[1].parts[1:]:  # undoes ``name_text``
+        latin /= part if os.path.exists(latin / part) else os.fsdecode(part.encode("latin-1", "replace"))
     return next((path for path in (*options, latin) if os.path.isfile(path)), options[1])
 
 

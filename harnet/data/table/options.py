@@ -71,7 +71,7 @@ class TableOptions:
     label_clock: str | None = None
     label_offset: float | None = None
     label_tier: str | None = None
-    count: Column | None = None
+    count_column: Column | None = None
     subjects_guessed: bool = False
     reader: Any = None
     max_gap: float | None = None
@@ -100,7 +100,7 @@ class TableOptions:
         for key in (*LISTS, *TEXTS):
             if (value := getattr(self, key)) is not None:
                 setattr(self, key, as_list(value) if key in LISTS else _text(key, value))
-        for key in ("label", "subject", "time", "sheet", "count"):
+        for key in ("label", "subject", "time", "sheet", "count_column"):
             if not isinstance(value := getattr(self, key), str | int | None) or value is True:
                 raise HarnetError(f"data.{key} must be one name or number, not {value!r}.")
         for key in ("physical_units", "label_names", "sensor_names"):

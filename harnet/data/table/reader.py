@@ -14,11 +14,13 @@ from harnet.data.devices import ExportFormat
 from harnet.data.quality.copies import copied_files
 from harnet.data.quality.overlap import link_overlaps
 from harnet.data.quality.training_data import modality_notices
+from harnet.data.table import bundles
 from harnet.data.table.assembly import Assembly
-from harnet.data.table.chunks import long_parts, read_ahead
+from harnet.data.table.bundles import Bundle
+from harnet.data.table.chunks import long_parts, read_ahead, weight
 from harnet.data.table.files.formats import SUFFIXES, open_tables
 from harnet.data.table.files.raw_table import NoSignals
-from harnet.data.table.files.sources import PathLike, SourceFile
+from harnet.data.table.files.sources import ARCHIVE, PathLike, SourceFile
 from harnet.data.table.findings import Findings
 from harnet.data.table.options import Column, TableOptions
 from harnet.data.table.schema.patterns import PathFacts
@@ -103,22 +105,57 @@ def read_files(
     """
     selection = Selection(path, options, suffixes, opener)
 
-    def read() -> Dataset:
-        findings = Findings(options.strict)
-        assembly = Assembly(options, findings)
-        with selection.sources(findings) as sources:
-            sources.sort(key=lambda source: first not in source[0].name)
-            _add_tables(assembly, selection, sources)
-            dataset = assembly.finish(selection.name, selection.label_tables(findings))
-            cells = {name.rpartition("/")[0]: {} for name in assembly.cells} | assembly.cells
-            rows = [selection.row_of(s, facts) | cells[s.name] for s, facts in sources if s.name in cells]
-            rows += [selection.row_of(source, None) for source in selection.strays]
-        return checked(replace(dataset, files=tuple(rows)))
+    settings = {**asdict(options), "name": selection.name, "path": selection.entries, "kind": kind}
+
+    def assembled(
+        sources: Bundle, findings: Findings, rate: float | None = None, apart: bool = False
+    ) -> Dataset:
+        assembly = Assembly(replace(options, resample=rate or options.resample), findings)
+        _add_tables(assembly, selection, sorted(sources, key=lambda source: first not in source[0].name))
+        dataset = assembly.finish(selection.name, selection.label_tables(findings, sources), apart)
+        cells = {name.rpartition("/")[0]: {} for name in assembly.cells} | assembly.cells
+        rows = (
+            selection.row_of(source, facts) | cells[source.name]
+            for source, facts in sources
+            if source.name in cells
+        )
+        return replace(dataset, files=tuple(rows))
+
+    def finished(dataset: Dataset) -> Dataset:
+        strays = (selection.row_of(source, None) for source in selection.strays)
+        return checked(replace(dataset, files=(*dataset.files, *strays)))
+
+    def read_all() -> Dataset:
+        with selection.sources(findings := Findings(options.strict)) as sources:
+            return finished(assembled(sources, findings))
+
+    def read_bundle(bundle: Bundle, rate: float | None, wait: bool) -> Dataset:
+        own = settings | {
+            "path": [(source.location, source.name, asdict(facts)) for source, facts in bundle],
+            "at": rate,
+        }
+        paths = selection.paths_of(bundle)
+        return cached_dataset(
+            paths, own, lambda: assembled(bundle, Findings(options.strict), rate, True), wait
+        )
 
     if options.reader is not None:  # nothing tells when the function changes
-        return read()
-    settings = {**asdict(options), "name": selection.name, "path": selection.entries, "kind": kind}
-    return cached_dataset(selection.paths, settings, read)
+        return read_all()
+    if (
+        not first
+        and sum(map(weight, selection.files)) > bundles.LARGE
+        and all(map(is_plain, selection.files))
+    ):
+        with selection.sources(findings := Findings(options.strict)) as sources:
+            if (apart := bundles.bundles_of(sources)) and (
+                dataset := bundles.read_bundles(apart, read_bundle, findings)
+            ):
+                return finished(dataset)
+    return cached_dataset(selection.paths, settings, read_all)
+
+
+def is_plain(source: SourceFile) -> bool:
+    return not ARCHIVE.search(source.name)
 
 
 def checked(dataset: Dataset) -> Dataset:

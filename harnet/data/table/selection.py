@@ -105,7 +105,6 @@ class Selection:
             )
             raise HarnetError(f"{given}: such settings need a data.label_table to describe.")
         self._labels: dict[str, list[SourceFile]] = {}
-        self._chosen: list[tuple[SourceFile, PathFacts]] = []
         #: The files whose names do not fit the pattern.
         self.strays: list[SourceFile] = []
         self._companions = {source.location: source for source in companions_on_disk(self.files)}
@@ -121,6 +120,13 @@ class Selection:
         labels = (source for own in self._label_files.values() for source in own)
         sources = (*self.files, *labels, *self._companions.values(), self.manifest and self.manifest.source)
         return list(dict.fromkeys(source.path for source in sources if source and source.path))
+
+    def paths_of(self, chosen: Sequence[tuple[SourceFile, PathFacts]]) -> list[Path]:
+        """The files on disk that have a say in how these are read."""
+        tables = {facts.settings.get("label_table", self.options.label_table) for _, facts in chosen} - {None}
+        labels = (source for table in sorted(tables) for source in self._label_files[table])
+        sources = (*(source for source, _ in chosen), *labels, *self._companions.values())
+        return [source.path for source in sources if source.path]
 
     @contextmanager
     def sources(self, findings: Findings) -> Iterator[list[tuple[SourceFile, PathFacts]]]:
@@ -155,14 +161,15 @@ class Selection:
                 fitting = _fitting(chosen, self.pattern, options, findings)
                 fits = {source.location for source, _ in fitting}
                 self.strays = [source for source in chosen if source.location not in fits]
-            self._chosen = fitting
             self._numbered = sum(bool(NUMBERED_SUBJECT.search(source.name)) for source, _ in fitting) > 1
             yield fitting
 
-    def label_tables(self, findings: Findings) -> list[LabelSource]:
+    def label_tables(
+        self, findings: Findings, chosen: Sequence[tuple[SourceFile, PathFacts]]
+    ) -> list[LabelSource]:
         """The tables of labels, each with the files that it is for, while the sources are readable."""
         files: dict[tuple[str, float | None], set[str]] = defaultdict(set)
-        for source, facts in self._chosen:
+        for source, facts in chosen:
             if table := facts.settings.get("label_table", self.options.label_table):
                 files[table, facts.settings.get("label_offset", self.options.label_offset)].add(source.name)
         opened = []

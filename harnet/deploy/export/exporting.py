@@ -18,6 +18,7 @@ from harnet.deploy.model import Model
 from harnet.errors import HarnetError, check_choice
 from harnet.files import write_text
 from harnet.forks import guard_torch
+from harnet.outputs import claimed
 
 FORMATS = ("c", "onnx")
 PREFIX = "harnet"
@@ -90,18 +91,23 @@ def export(
     dataset = generated(model) if data is None else leading_part(model.prepare(data, **table), model)
     windows, notices = model.cut(dataset), list(dataset.notices)
     expected = model.classify(windows)[0]
-    agreement: float | None
-    if format == "onnx":
-        from harnet.deploy.export.onnx import FILE_NAME, export_onnx
+    with claimed(folder, "export", ()) as outputs:
+        agreement: float | None
+        if format == "onnx":
+            from harnet.deploy.export.onnx import FILE_NAME, export_onnx
 
-        files: tuple[Path, ...] = (folder / FILE_NAME,)
-        agreement = export_onnx(model, files[0], windows.take(slice(None)))
-    else:
-        files = tuple(folder / name for name in sources)
+            files: tuple[Path, ...] = (folder / FILE_NAME,)
+            agreement = export_onnx(model, outputs.staging / FILE_NAME, windows.take(slice(None)))
+        else:
+            files = tuple(folder / name for name in sources)
+            for name, text in sources.items():
+                write_text(outputs.staging / name, text)
+            agreement = c_check.agreement(
+                outputs.staging, prefix, dataset, [model.labels[at] for at in expected]
+            )
         for file in files:
-            notices += _keep_aside(file, sources[file.name])
-            write_text(file, sources[file.name])
-        agreement = c_check.agreement(folder, prefix, dataset, [model.labels[at] for at in expected])
+            notices += _make_room(file, (outputs.staging / file.name).read_bytes())
+        outputs.publish(alone=False)
     if agreement is None:
         notices.append(Notice("No C compiler was found, so the code is unchecked. Install one, or set CC."))
     elif agreement < LEAST_AGREEMENT:
@@ -116,9 +122,10 @@ def export(
     return Export(files, agreement, len(windows), labels, data is None, tuple(notices), size)
 
 
-def _keep_aside(file: Path, text: str) -> list[Notice]:
-    """Move a different file of this name out of the way: it may hold the user's own edits."""
-    if not file.is_file() or file.read_bytes() == text.encode():
+def _make_room(file: Path, content: bytes) -> list[Notice]:
+    """A different file of this name may hold the user's edits. It gets a name that no build compiles."""
+    if not file.is_file() or file.read_bytes() == content:
+        file.unlink(missing_ok=True)
         return []
     names = (file.with_name(f"{file.name}.{number}.old") for number in range(1, 10**6))
     kept = file.replace(next(name for name in names if not name.exists()))

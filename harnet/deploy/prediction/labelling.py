@@ -70,7 +70,15 @@ class Labelling:
     ) -> None:
         self.model, self.source, self.decoder = model, source, decoder
         self.wear, self.asked = wear, asked
+        if asked.adapt and (model.personal or not model.adapter):
+            raise HarnetError(
+                "adapt=true needs a model of format 3 or later, with a classifier of features, without "
+                "events or "
+                "segments, that was not adapted with labels. Train it again, or leave adapt out."
+            )
         self.truth: list[Spans] = []
+        self.points: list[np.ndarray] | None = [] if asked.adapt else None
+        self.unadapted = 0.0
         self.sampler = BlockSampler(model.signal_checker(source.match.offered))
         self.preview, self.motion = SignalPreview(model), KeptMotion(model)
         self.observers = [self.sampler, wear, self.preview, *[self.motion] * bool(asked.count or asked.draft)]
@@ -140,7 +148,7 @@ class Labelling:
             first + windows.start,
             length,
             windows.label,
-            *self.model.classify(windows, self.asked.unknown),
+            *self.model.classify(windows, self.asked.unknown, self.points),
         )
 
     def _conclude(self, found: Classified) -> tuple[Predictions, list[Notice]]:
@@ -149,6 +157,15 @@ class Labelling:
         places = found.stretch, found.start, found.length
         grid = Grid(stretches, *places, model.rate, model.step, model.trailing, model.segments)
         unworn = self.wear.unworn_windows(grid)
+        if model.adapter and self.points:
+            wearer, size = grid.wearers(unworn), len(model.classes)
+            found.shares[:, :size], changed = model.adapter.adapted(
+                found.shares[:, :size], np.concatenate(self.points), wearer
+            )
+            found.label[:] = np.where(
+                changed & (found.label < size), found.shares[:, :size].argmax(1), found.label
+            )
+            self.unadapted = float((~changed & (wearer >= 0)).mean())
         answers = self.decoder.decode(grid, found.label, found.shares, unworn)
 
         clocks = {clock: number for number, clock in enumerate(dict.fromkeys(s.clock for s in stretches))}
@@ -233,5 +250,10 @@ class Labelling:
             f"the "
             "whole movement there and back. A bout that the model cuts in two may lose a cycle."
         ] * self.asked.count
+        notes += [
+            f"adapt=true left {self.unadapted:.0%} of the windows as they were, since their subjects do not "
+            f"seem "
+            "to do the activities in about the proportions of training."
+        ] * bool(self.unadapted)
         notes += [f"{NON_WEAR} marks {self.wear.rule}. Deep sleep can pass for it."] * bool(unworn)
         return [*(Notice(note, "info") for note in notes), *self.wear.notices(), *self.decoder.notices]

@@ -10,6 +10,7 @@ import polars as pl
 import torch
 
 from harnet.classifiers.base import FAILED, OK, Classifier
+from harnet.classifiers.unsupervised import Adapter, is_adaptable
 from harnet.compute import Compute
 from harnet.data.dataset import Dataset, Notice
 from harnet.data.event_windows import event_names, for_events
@@ -127,6 +128,9 @@ def train(
         side_features=side_features,
         detector=detector and replace(detector, asked=false_alarms_per_hour),
         label_names=dict(dataset.label_names),
+        adapter=Adapter.fit(problems.x[0], problems.y[0], len(data.classes))
+        if is_adaptable(classifier, transform.width) and not detector and window.labels != SEGMENTS
+        else None,
     )
     del problems, fitted
     return (

@@ -12,9 +12,11 @@ from harnet.report.answer import MARGIN, answer, caveats, families, faults
 from harnet.report.figures.chart import Chart
 from harnet.report.folders import replace_files
 from harnet.report.methods import methods
-from harnet.report.next_steps import train_steps, untried
+from harnet.report.next_steps import null_class_steps, train_steps, untried
 from harnet.report.pages.html import render
+from harnet.report.recommendation import decided_step, decision, variants_table
 from harnet.report.scores.analysis import first_of_each
+from harnet.report.scores.choice import choice_among
 from harnet.report.scores.comparisons import Comparison, dataset_name
 from harnet.report.scores.grouping import compare
 from harnet.report.sections import (
@@ -66,6 +68,9 @@ class StudyPage:
         check_number("margin (a fraction: 0.01 is one point)", margin, at_least=0, below=1)
         self.results, self.margin, self.comparisons = results, margin, compare(results)
         self.groups = groups = families(self.comparisons)
+        self.choice = choice = choice_among([one for family in groups for one in family], margin)
+        if choice:
+            groups.sort(key=lambda family: choice.recommended.comparison not in family)
         self.ranked = ranked = [one for family in groups for one in family]
         # Every data set and protocol is answered before a second variant of the same one.
         distinct = first_of_each(groups, lambda family: (family[0].dataset, family[0].manifest.protocol))
@@ -73,6 +78,8 @@ class StudyPage:
         detailed = list(dict.fromkeys([*(family[0] for family in distinct), *ranked]))
         self.detailed = detailed[: MOST_CHAPTERS if len(groups) <= MOST_CHAPTERS else MOST_ANSWERS]
         self.chapters = [_overview(groups, ranked)] if len(ranked) > 1 else []
+        if choice:
+            self.chapters.insert(0, _chapter("The choice", [], {"Variants": [variants_table(choice)]}, ""))
         for number, one in enumerate(self.detailed, 1):
             prefix = f"{number}-{slug(one.scheme)}-" if len(ranked) > 1 else ""
             self.chapters.append(_details(one, groups[0] if number == 1 else None, margin, prefix))
@@ -99,6 +106,11 @@ class StudyPage:
     def _html(self) -> str:
         results, comparisons, margin = self.results, self.comparisons, self.margin
         manifests = [run.manifest for run in results.runs]
+        answers = [answer(family, margin) for family in self.answered]
+        steps = [_next_steps(family[0], self.ranked, margin) for family in self.answered]
+        if self.choice:
+            answers[0] = decision(self.choice)
+            steps[0]["steps"] = [decided_step(self.choice), *null_class_steps(answers[0].comparison)]
         return render(
             TEMPLATE,
             names=list(dict.fromkeys(dataset_name(manifest) for manifest in manifests)),
@@ -113,8 +125,8 @@ class StudyPage:
             gaps=results.gaps,
             faults=faults(results),
             unscored=[one.title for one in comparisons if not one.ranked],
-            answers=[answer(family, margin) for family in self.answered],
-            next_steps=[_next_steps(family[0], self.ranked, margin) for family in self.answered],
+            answers=answers,
+            next_steps=steps,
             unanswered=len(self.groups) - len(self.answered),
             undetailed=len(self.ranked) - len(self.detailed),
             chapters=self.chapters,
@@ -148,7 +160,11 @@ def _overview(groups: list[list[Comparison]], ranked: list[Comparison]) -> Chapt
     for number, sweep in enumerate(data_settings.sweeps(ranked), 1):
         blocks: list[Table | Chart] = [sweep.table()]
         if number <= MOST_SWEEP_FIGURES:
-            blocks = [sweep.chart(), *blocks, sweep.ranges(), sweep.counts()]
+            blocks = [
+                sweep.chart(),
+                *blocks,
+                *([sweep.ranges(), sweep.counts()] if sweep.same_classes else []),
+            ]
         varied += [replace(one, name=f"{slug(one.name)}-{number}") for one in blocks]
     sections: dict[str, list[Block]] = {
         "Winners": [sweeps.winners(ranked), sweeps.often_on_top(ranked), sweeps.pareto_fronts(ranked)],

@@ -21,6 +21,7 @@ from harnet.report.scores.comparisons import MEASURES, Comparison, as_words, sha
 from harnet.report.sections.score_blocks import MOST_PLOTTED_ROWS, rows_height, shaded
 from harnet.report.tables.table import Entry, Row, Table
 from harnet.report.wording import capitalised, readable
+from harnet.study.pooling import timeline_scores
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,10 +43,17 @@ class SettingSweep:
     lines: list[str]
     best: np.ndarray
     interval: np.ndarray
+    #: Whether those are timeline scores, and not window scores.
+    whole: bool = False
 
     @property
     def axis(self) -> str:
         return readable(self.setting)[0].lower() + readable(self.setting)[1:]
+
+    @property
+    def same_classes(self) -> bool:
+        """Whether its window scores can be compared too."""
+        return len({_scored_classes(one) for own in self.comparisons for one in own}) == 1
 
     @property
     def heading(self) -> str:
@@ -56,7 +64,8 @@ class SettingSweep:
             (line, *(shaded(value, np.nanmax(self.best)) for value in own), self.values[np.nanargmax(own)])
             for line, own in zip(self.lines, self.best, strict=True)
         ]
-        note = "Each figure has its own test windows, and is optimistic as the best of its configurations."
+        basis = "is over the same labelled samples" if self.whole else "has its own test windows"
+        note = f"Each figure {basis}, and is optimistic as the best of its configurations."
         title, header = f"Best {MEASURES[self.measure]} (%) by {self.axis}", ["", *self.values, "Best at"]
         return Table(f"by-{self.setting}", title, self.context, header, rows, note, folded=len(rows) > 15)
 
@@ -79,7 +88,7 @@ class SettingSweep:
             axes.grid(axis="y")
             add_legend(figure, handles, names)
 
-        note = "Means with 95% intervals."
+        note = f"{'Timeline scores' if self.whole else 'Means'} with 95% intervals."
         note += f" The first {MOST_LINES} rows of the table." if len(self.lines) > MOST_LINES else ""
         return Chart(
             f"by-{self.setting}", f"Best {MEASURES[self.measure]} by {self.axis}", self.context, note, draw
@@ -134,9 +143,24 @@ def sweeps(comparisons: list[Comparison]) -> list[SettingSweep]:
     for peers in grouped(comparisons, lambda one: one.labelled(one.dataset, one.scheme_name)):
         for setting in dict.fromkeys(key for one in peers for key in one.data_settings):
             some = [one for one in peers if setting in one.data_settings]
-            if setting != "data_hash" and len({one.data_settings[setting] for one in some}) > 1:
-                found.append(_sweep(setting, some))
+            for alike in [some] if _whole(some) else grouped(some, _scored_classes):
+                if setting != "data_hash" and len({one.data_settings[setting] for one in alike}) > 1:
+                    found.append(_sweep(setting, alike))
     return found
+
+
+def _scored_classes(one: Comparison) -> tuple[str, ...]:
+    """Scores over other classes are not charted together. A long window can lose a short activity."""
+    counts = one.manifest.class_windows or [1] * len(one.manifest.classes)
+    return tuple(name for name, count in zip(one.manifest.classes, counts, strict=True) if count)
+
+
+def _whole(comparisons: list[Comparison]) -> bool:
+    """Whether timelines can be compared, which keep every class whatever the window."""
+    same = (
+        len({tuple(one.manifest.classes) for one in comparisons}) == 1 and not comparisons[0].manifest.events
+    )
+    return same and all(c.timeline_seconds(one) is not None for c in comparisons for one in c.ranked)
 
 
 def _sweep(setting: str, comparisons: list[Comparison]) -> SettingSweep:
@@ -149,15 +173,19 @@ def _sweep(setting: str, comparisons: list[Comparison]) -> SettingSweep:
     others = [as_words({k: v for k, v in one.data_settings.items() if k != setting}) for one in comparisons]
     by_method = all(words == others[0] for words in others)
     best: dict[str, np.ndarray] = {}
+    whole = _whole(comparisons)
     for comparison, words in zip(comparisons, others, strict=True):
         column = values.index(comparison.data_settings[setting])
         for one in comparison.ranked:
             line = one.method if by_method else " ".join(word.split(".", 1)[-1] for word in words)
             own = best.setdefault(line, np.full((len(values), 3), np.nan))
-            if not own[column, 0] >= getattr(one, measure):
+            seconds = comparison.timeline_seconds(one) if whole else None
+            value = getattr(one, measure) if seconds is None else timeline_scores(seconds.sum(0))[measure]
+            if not own[column, 0] >= value:
                 found = comparison.estimate(one) if measure == comparison.measure else None
+                found = found if seconds is None else comparison.pooled(seconds)[measure]
                 own[column] = (
-                    getattr(one, measure),
+                    value,
                     *(np.clip([found.low, found.high], 0, 1) if found else [np.nan] * 2),
                 )
     first = comparisons[0]
@@ -165,7 +193,7 @@ def _sweep(setting: str, comparisons: list[Comparison]) -> SettingSweep:
     at_each = [[one for one in comparisons if one.data_settings[setting] == value] for value in values]
     scores = np.stack(list(best.values()))
     return SettingSweep(
-        setting, context, measure, values, at_each, list(best), scores[..., 0], scores[..., 1:]
+        setting, context, measure, values, at_each, list(best), scores[..., 0], scores[..., 1:], whole
     )
 
 

@@ -60,7 +60,7 @@ class FittedModels:
         self.models: dict[tuple[Candidate, Subset], dict[Split, Deployed]] = defaultdict(dict)
         self.transforms: dict[tuple[Input, Subset], dict[Split, Transform]] = defaultdict(dict)
         self._room = int(KEPT_SHARE * compute.memory_bytes) if plan.explains else 0
-        self._few = len(plan.study.candidates) * len(plan.subsets) <= FEW
+        self._few = len(plan.study.candidates) * plan.n_subsets <= FEW
 
     def add_reductions(self, given: Input, places: Sequence[CellContext]) -> None:
         for place in () if self._few else places:

@@ -13,6 +13,7 @@ import torch
 from torch import Tensor
 
 from harnet.classifiers.base import FAILED, Classifier
+from harnet.classifiers.unsupervised import Adapter
 from harnet.evaluation.metrics import score_confusion, score_predictions
 from harnet.evaluation.splits import Split
 from harnet.study.candidates import Candidate
@@ -121,6 +122,9 @@ class Timelines:
             return
         held = [self._held_out(place.split) for place in places]
         inner = InnerFits(plan, self.values, fit, places) if plan.study.smooth or plan.detector else None
+        adapters = [
+            self._adapter(fit, at, own, places[at]) for at, own in enumerate(held) if plan.study.adapt
+        ]
         others = None
         if any(len(own.others) for own in held):
             rows = [own.others if len(own.others) else np.zeros(1, np.int64) for own in held]
@@ -136,6 +140,11 @@ class Timelines:
                     np.concatenate([first[at, :count], *(more[at] for more in rest)])[own.order]
                     for first, *rest in zip(*parts, strict=True)
                 )
+                if adapters:
+                    adapter, points, wearer = adapters[at]
+                    confidence, changed = adapter.adapted(confidence, points, wearer)
+                    label = np.where(changed & (label >= 0), confidence.argmax(1), label)
+                    _revise(said[at], own, label)
                 detector = inner.detector(number, at) if inner and plan.detector else None
                 if detector:
                     label = detector.decide(label, confidence)
@@ -146,6 +155,15 @@ class Timelines:
                     labels = self._score(own, labels, smoother, detector, columns[number][at])
                 self.kept.add(fit.members[number], place, labels)
             yield scores, said
+
+    def _adapter(
+        self, fit: Fit, at: int, own: HeldOut, place: CellContext
+    ) -> tuple[Adapter, np.ndarray, np.ndarray]:
+        """A cell's adapter, its held-out windows in that one's space, and whose they are."""
+        whole, train, count = self.plan.whole, fit.reduced.train, place.split.n_train(len(self.plan.windows))
+        adapter = Adapter.fit(train.x[at, :count], train.y[at, :count], self.n_classes)
+        points = adapter.points(reduce_rows(self.values, [whole.rows[own.rows]], [place])[0])
+        return adapter, points, own.grid.wearers(None if whole.unworn is None else whole.unworn[own.rows])
 
     def _score(
         self,

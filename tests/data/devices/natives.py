@@ -30,8 +30,13 @@ def gt3x(counts, layout, rate=25, seconds=None, info="Serial Number: TAS1\nAccel
         name, records = "log.bin", [record(21, START, settings), record(0, START, b"Z")]
         for index, rows in enumerate(counts.reshape(-1, rate, 3)):
             payload = twelve_bits(rows[:, [1, 0, 2]]) if layout == "packed" else rows.astype("<i2").tobytes()
+            payload = twelve_bits(rows) if layout == "packed_xyz" else payload
             records.append(
-                record(26 * (layout == "shorts"), START + (seconds[index] if seconds else index), payload)
+                record(
+                    {"shorts": 26, "packed_xyz": 27}.get(layout, 0),
+                    START + (seconds[index] if seconds else index),
+                    payload,
+                )
             )
         content = b"".join(records)
     info += f"Sample Rate: {rate}\nTimeZone: -05:00:00\nStart Date: {(START + 62_135_596_800) * 10**7}\n"

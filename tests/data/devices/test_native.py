@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import re
 
 import numpy as np
 import pytest
@@ -161,3 +162,22 @@ def test_a_file_beside_its_export_or_among_other_things(tmp_path):
         (tmp_path / name).write_bytes(b"x" * 2_000_000)
     assert lengths(read(tmp_path, "a.gt3x", FILES["shorts.gt3x"][0])) == [200]
     assert lengths(read_table(tmp_path, files="*.gt3x")) == [2400]
+
+
+def test_geneactiv_pages_keep_their_samples_whatever_the_header_and_the_page_times(tmp_path):
+    counts = np.random.default_rng(0).integers(-200, 200, (900, 3))
+    content = natives.geneactiv(counts).replace(b"Code:1", b"Code:Jos\xe9", 1)
+    content = re.sub(
+        rb"(\r?\n)\r?\n\r?\nCalibration", rb"\1Subject Notes:two\1lines: here\1\1Calibration", content
+    )
+    first = content.index(b"Sequence Number:1")
+    (tmp_path / "a.bin").write_bytes(content[:first] + content[first:].replace(b":000", b":500"))
+    dataset = read_table(tmp_path / "a.bin")
+    assert joined(dataset) == pytest.approx(counts * 9.80665 / 256, abs=1e-3)
+    assert "backward" not in said(dataset)
+
+
+def test_actigraphs_third_layout_has_x_first(tmp_path):
+    counts = np.random.default_rng(0).integers(-200, 200, (100, 3))
+    (tmp_path / "a.gt3x").write_bytes(natives.gt3x(counts, "packed_xyz"))
+    assert joined(read_table(tmp_path / "a.gt3x")) == pytest.approx(counts * 9.80665 / 256, abs=1e-3)

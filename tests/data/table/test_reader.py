@@ -38,7 +38,7 @@ def test_numbered_subjects_and_files_at_other_rates(tmp_path):
     assert (dataset.subjects, dataset.rate, lengths(dataset)) == (("1", "2", "10"), 50, [500] * 3)
     assert "from 100 Hz to 50 Hz" in said(dataset, "warning")
     assert "people.csv" in said(dataset, "warning")
-    assert "subject10.csv repeats subject1.csv" in said(dataset, "warning")
+    assert "subject10.csv repeats subject1.csv" in said(dataset, "warning", copies=True)
 
 
 def test_the_odd_file_with_other_channels_gives_way(tmp_path):

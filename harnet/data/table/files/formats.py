@@ -80,7 +80,7 @@ def open_tables(source: SourceFile, options: TableOptions, findings: Findings) -
             and not source.name.lower().endswith((".gz", ".bz2", ".xz"))
         )
         content = str(source.path) if on_disk else b"".join(blocks)
-        return [partial(_parquet, content, source.name)]
+        return [partial(_parquet, content, source.name, source.size)]
     lines = text_blocks(blocks, source.name, options.encoding, findings)
     return [partial(text_table, lines, source.name, options)]
 
@@ -186,7 +186,7 @@ def _decoded(cells: pl.Series) -> pl.Series:
     return cells.replace_strict(distinct, texts, default=None, return_dtype=pl.String)
 
 
-def _parquet(content: str | bytes, name: str) -> RawTable:
+def _parquet(content: str | bytes, name: str, size: int) -> RawTable:
     def failure(error: BaseException) -> HarnetError:
         return HarnetError(f"Cannot read {name} as Parquet: {error}. Check that it is complete.")
 
@@ -199,7 +199,9 @@ def _parquet(content: str | bytes, name: str) -> RawTable:
     errors = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError)
     try:
         stored = content if isinstance(content, str) else io.BytesIO(content)
-        table = frame_table(pl.scan_parquet(stored, glob=False, hive_partitioning=False), name)
+        rows = pl.scan_parquet(stored, glob=False, hive_partitioning=False)
+        check_expansion(name, 4 * rows.select(pl.len()).collect().item(), size)
+        table = frame_table(rows, name)
     except errors as error:
         raise failure(error) from error
     table.others = guarded(table.others)

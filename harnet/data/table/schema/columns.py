@@ -96,7 +96,8 @@ class _Finder:
 
     def take_stated(self) -> None:
         options, layout = self.options, self.layout
-        stated = [(role, getattr(options, role)) for role in ("time", "label", "subject", "count")]
+        stated = [(role, getattr(options, role)) for role in ("time", "label", "subject")]
+        stated += [("count", options.count_column)]
         stated += [("sensor", column) for column in as_list(options.sensor)]
         stated += [("recording", column) for column in options.recording or ()]
         stated += [("channels", column) for column in options.channels or ()]
@@ -163,7 +164,7 @@ class _Finder:
             self.choose_one(role, named(role), unnamed if role == "label" else [])
         if self.options.label_table and self.options.label is None and len(named("label")) == 1:
             layout.roles[named("label")[0]] = "label"  # for the recordings that the table does not name
-        for column in self.free() if self.options.count is None else ():
+        for column in self.free() if self.options.count_column is None else ():
             if names.joined(names.words(table.title(column))) in COUNTS and is_code(table, column):
                 layout.roles[column] = "count"
         if self.is_open("recording"):
