@@ -29,7 +29,7 @@ def write_subject(path: Path, subject: int, hours: float) -> None:
     )[:count]
     seconds, vigour = (
         np.arange(count) / RATE,
-        np.float32([*ACTIVITIES.values()])[activity] * random.uniform(0.7, 1.3),
+        np.array([*ACTIVITIES.values()], np.float32)[activity] * random.uniform(0.7, 1.3),
     )
     swing = np.sin(2 * np.pi * random.uniform(1.5, 2) * seconds).astype(np.float32)
     axes = {

@@ -1,4 +1,4 @@
-"""Macro-F1 on new people: five recipes on six public data sets. ``make accuracy`` runs it.
+"""Macro-F1 on new subjects: several recipes on six public data sets. ``make accuracy`` runs it.
 
 Each figure is one ``harnet`` command. Finished ones are kept under ``--out`` and not run again.
 """
@@ -25,11 +25,14 @@ SETS = {
     "dsads": ("window.seconds=3", "cv=loso"),
     "spsw": ("window.seconds=1", *TEN_GROUPS),  # most of its bouts are shorter than 3 s
 }
+RICH = ("features=rich", "reduction=none")
 RECIPES = {
     "thesis": ("classifier=svm",),
-    "forest": ("classifier=forest", "classifier.forest.learners=30"),
+    "forest": (*RICH, "classifier=forest", "classifier.forest.learners=100", "classifier.forest.features=20"),
+    "shrinkage_lda": (*RICH, "classifier=lda", "classifier.lda.shrinkage=0.01"),
     "minirocket": ("classifier=minirocket",),
     "new_people": ("experiment=new_people",),
+    "adapted": ("experiment=new_people", "adapt=true"),
     "best": ("experiment=best",),
 }
 

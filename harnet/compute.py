@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from harnet import forks
 from harnet.errors import HarnetError, check_choice, check_number
+from harnet.memory import available_cores
 
 if TYPE_CHECKING:
     import torch
@@ -123,9 +124,3 @@ def _check_triton(device: torch.device) -> None:
             f"compute.kernels=triton needs a CUDA or ROCm card, and the device is {device}. Use "
             "compute.kernels=auto. To try the kernels on a CPU, very slowly, set TRITON_INTERPRET=1."
         )
-
-
-def available_cores() -> int:
-    """The cores that this process may use, which under a scheduler are fewer than the machine has."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min(cores, int(os.environ.get("SLURM_CPUS_PER_TASK", cores)))

@@ -1,4 +1,4 @@
-"""Arrays that live in files, so that memory does not grow with the data, and how much memory there is."""
+"""Arrays that live in files, so that memory does not grow with the data, and the machine's limits."""
 
 from __future__ import annotations
 
@@ -93,3 +93,9 @@ def available_bytes() -> float:
     with suppress(KeyError, ValueError):
         limits.append(int(os.environ["SLURM_MEM_PER_NODE"]) * 2**20)
     return min(limits)
+
+
+def available_cores() -> int:
+    """The cores that this process may use, which under a scheduler are fewer than the machine has."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(cores, int(os.environ.get("SLURM_CPUS_PER_TASK", cores)))

@@ -72,7 +72,7 @@ def planned_runs(resolve: Callable[[Sequence[str]], dict[str, Any]], typed: Sequ
     return [words or ("seed=" + str(config["seed"]),) for words in runs]
 
 
-def _wishes(config: dict[str, Any], dataset: Dataset) -> Iterator[list[Words]]:
+def _wishes(config: dict[str, Any], dataset: Dataset) -> Iterator[Sequence[Words]]:
     """Each is a list of runs, of which the first that fits the budget is taken."""
     from harnet import catalog
 

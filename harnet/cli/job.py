@@ -44,6 +44,8 @@ class Job:
     compute: Compute
     side_by_side: int = 1
     guesses: tuple[str, ...] = ()
+    #: Whether another job has said all that there is to say of the data.
+    brief: bool = False
 
     def plan(self, study: Study) -> Plan:
         """Lay the study out, and make sure that the folder can take it."""
@@ -85,9 +87,12 @@ class Job:
         from harnet.study.callbacks import cell_progress
         from harnet.study.runner import run_study
 
-        self.announce(plan)
-        print_line(result_console(), f"Folder: {self.folder}", "dim")
-        print_line(notice_console(), f"Watch it with: {board_command(self.root)}", "dim")
+        if self.brief:
+            print_line(notice_console(), self.label, "dim")
+        else:
+            self.announce(plan)
+            print_line(result_console(), f"Folder: {self.folder}", "dim")
+            print_line(notice_console(), f"Watch it with: {board_command(self.root)}", "dim")
         config = yaml.safe_dump(self.config, sort_keys=False, allow_unicode=True)
         with self._resources() as compute, _stopping_on_timeout(), cell_progress() as progress:
             run_study(plan, self.folder, compute, self.command, config, [progress, LiveBoard(self.root)])

@@ -49,6 +49,7 @@ class Sweep:
     command: str
     side_by_side: int = 1
     searching: bool = False
+    first_label: str = ""
 
     def load_sweep_config(self, master_config: DictConfig | None, sweep_overrides: list[str]) -> DictConfig:
         return self.placed(self.request.compose([*self.fixed, *sweep_overrides]), sweep_overrides)
@@ -64,7 +65,10 @@ class Sweep:
         settings = plain(config, hydra)
         folder, label = self.root / hydra.sweep.subdir, hydra.job.override_dirname
         compute, guesses = compute_of(settings), self.request.guesses
-        return Job(settings, folder, self.root, label, self.command, compute, self.side_by_side, guesses)
+        brief = "auto" in settings and label != self.first_label
+        return Job(
+            settings, folder, self.root, label, self.command, compute, self.side_by_side, guesses, brief
+        )
 
     @process.warnings_as_notices()
     def __call__(self, config: DictConfig) -> float:
@@ -116,7 +120,7 @@ def study_command(request: Request, arguments: Sequence[str], reporter: Reporter
         first = request.compose([*grid.fixed, *runs[0]])
     command = shlex.join(["harnet", *arguments, *([f"out={root}"] if first.out is None else [])])
     at_once = _side_by_side(first.hydra.launcher, first.hydra.sweeper.n_jobs if searching else len(runs))
-    sweep = Sweep(request, grid.fixed, root.absolute(), command, at_once, searching)
+    sweep = Sweep(request, grid.fixed, root.absolute(), command, at_once, searching, " ".join(runs[0]))
     configs = [sweep.placed(first, runs[0]), *(sweep.load_sweep_config(first, [*run]) for run in runs[1:])]
     jobs = [sweep.job(config, config.hydra) for config in configs]
     _check_shared(jobs)

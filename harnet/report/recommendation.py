@@ -10,7 +10,7 @@ from harnet.report.scores.analysis import first_of_each
 from harnet.report.scores.choice import Choice
 from harnet.report.scores.comparisons import MEASURES
 from harnet.report.tables.table import Table
-from harnet.report.wording import percent, span
+from harnet.report.wording import percent, points, span
 from harnet.text import counted
 
 MOST_ROWS = 12
@@ -24,7 +24,8 @@ def decision(choice: Choice) -> Answer:
         f", the best of {len(choice.options):,}."
         if taken is best
         else (
-            f": the fewest sensors and lowest rate within {100 * choice.rule.margin:g} of the best "
+            f": the fewest sensors and lowest rate within {points(choice.rule.margin).lstrip('+')} points of "
+            f"the best "
             f"({percent(choice.score(best))}%, {best.name})."
         )
     )

@@ -67,7 +67,7 @@ class StudyCost:
             if self.seconds < 2 * 86400
             else f"{self.seconds / 86400:,.0f} days"
         )
-        costly = self.seconds > LONG_SECONDS or self.peak_bytes > MUCH_BYTES
+        costly = bool(self.seconds > LONG_SECONDS or self.peak_bytes > MUCH_BYTES)
         return (
             f"about {time} on two cores, and {self.peak_bytes / 1e9:,.1f} GB of memory."
             + f" {self.remedy}" * costly

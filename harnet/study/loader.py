@@ -16,12 +16,13 @@ from harnet.study.explain.importance import FittedModels
 from harnet.study.fitting import CellContext, FitQueue, Measure, one_cell_too_large, release_memory
 from harnet.study.inputs import Input
 from harnet.study.measures.cost import Costs
-from harnet.study.measures.robustness import Robustness, turned
+from harnet.study.measures.robustness import Robustness
 from harnet.study.measures.timeline import KeptLabels, Timelines
 from harnet.study.plan import Plan, Task
 from harnet.study.preparation import project
 from harnet.study.problem_source import ProblemSource
 from harnet.study.store import read_projection, write_projection
+from harnet.study.turning import turned
 
 #: Of ``compute.memory_gb``.
 CLASSIFIER_SHARE, LABELS_SHARE = 0.5, 0.1

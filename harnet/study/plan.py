@@ -20,9 +20,9 @@ from harnet.features.base import FeatureSet
 from harnet.reduction.base import Reduction
 from harnet.study.candidates import Candidate, idle_trainer
 from harnet.study.inputs import Input, inputs_of
-from harnet.study.measures.robustness import unturned, vectors
 from harnet.study.sensors import Sensors, Subset
 from harnet.study.store import ADAPTED
+from harnet.study.turning import unturned, vectors
 from harnet.study.whole_recordings import WholeRecordings
 from harnet.text import counted, listing
 from harnet.timeline.events import (

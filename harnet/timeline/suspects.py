@@ -54,11 +54,11 @@ def suspect_spans(
     is_bout = whole[bout[firsts]]
     long_enough = (np.bincount(group) >= FEWEST_WINDOWS) & (mean.max(1) >= LEAST_PROBABILITY)
     lasts = np.append(firsts, len(bout))[1:] - 1
-    ends = (
+    begin, finish = (
         np.where(is_bout, own[bout[firsts]], part)
         for own, part in ((truth.start, start[firsts]), (truth.end, end[lasts]))
     )
-    spans = Spans(truth.stretch[bout[firsts]], *ends, label)
+    spans = Spans(truth.stretch[bout[firsts]], begin, finish, label)
 
     # Half-way into a confusion that the model makes for everyone is no evidence against a label.
     usual = np.zeros((probability.shape[1],) * 2)

@@ -8,17 +8,18 @@ import pytest
 from harnet import HarnetError, load_model
 from tests.fixtures.models import add_missing as format1
 from tests.fixtures.models.format2 import add_missing as format2
+from tests.fixtures.models.format3 import add_missing as format3
 
 STORED = {
     case: (version, then)
-    for version in (format1, format2)
+    for version in (format1, format2, format3)
     for case, then in json.loads(version.EXPECTED.read_text()).items()
 }
 pytestmark = pytest.mark.filterwarnings("ignore::harnet.deploy.pipeline.PredictionWarning")
 
 
 def test_every_built_in_has_a_stored_model():
-    assert set(format2.cases()) <= set(STORED), "run: python -m tests.fixtures.models.format2.add_missing"
+    assert set(format3.cases()) <= set(STORED), "run: python -m tests.fixtures.models.format3.add_missing"
 
 
 @pytest.mark.parametrize("case", STORED)

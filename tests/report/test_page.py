@@ -68,7 +68,7 @@ def test_the_page_is_one_offline_file_that_opens_with_the_answer(awkward):
     _, _, page = awkward
     assert all(link.startswith("data:") or link[1:] in page.ids for link in page.links)
     assert (
-        page.text.index("Best classifier") < page.text.index("On a new person") < page.text.index("Ranking")
+        page.text.index("Best classifier") < page.text.index("On a new subject") < page.text.index("Ranking")
     )
     assert "<b>padding</b>" in page.text
     assert "harnet 'data.path=<i>.csv'" in page.text

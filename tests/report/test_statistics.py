@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 from sklearn import metrics
 
+from harnet.evaluation.metrics import score_confusion
 from harnet.report import statistics as ours
 
 
@@ -77,7 +78,7 @@ def test_class_scores_match_scikit_learn():
     random = np.random.default_rng(0)
     truth = random.choice([0, 1, 2], 300, p=[0.7, 0.2, 0.1])
     predicted = random.choice([0, 1, 3, 5], 300)  # 2 is never predicted, 4 never occurs, 5 is a rejection
-    scores = ours.class_scores(metrics.confusion_matrix(truth, predicted, labels=range(6))[:5])
+    scores = score_confusion(metrics.confusion_matrix(truth, predicted, labels=range(6))[:5])
     expected = metrics.precision_recall_fscore_support(
         truth, predicted, labels=range(5), zero_division=np.nan
     )

@@ -86,6 +86,9 @@ def test_features_that_no_missing_cell_needs_are_not_computed(data, tmp_path, mo
     with monkeypatch.context() as patch:
         patch.setattr(OnWindows, "learn", lambda *_: 1 / 0)
         assert harnet.compare(data, **study).cells["accuracy"].null_count() == 3
+    monkeypatch.setattr(
+        "harnet.study.runner._explain", lambda *_: None
+    )  # which needs the best one's features
     monkeypatch.setattr(StandardFeatures, "forward", lambda *_: pytest.fail("features were computed"))
     assert harnet.compare(data, **study).cells["accuracy"].null_count() == 0
     # gyro_pair would refuse these channels.

@@ -11,7 +11,7 @@ from sklearn.naive_bayes import GaussianNB
 import harnet
 from harnet import HarnetError, Windowing
 from harnet.study.measures import cost
-from harnet.study.measures.robustness import random_rotation, turned
+from harnet.study.turning import random_rotation, turned
 
 QUIET = {"progress": False, "explain": False}
 SIZES = ["classifier", "units", "stored_numbers", "stored_bytes", "reduction_numbers"]

@@ -221,7 +221,7 @@ def test_per_person_standardisation_is_exact_and_marked(data):
     values = torch.randn(40, 3, generator=torch.Generator().manual_seed(0)) * 5 + 2
     values[:, 2] = 9.81
     table = FeatureTable(values.clone(), torch.zeros(40).long(), torch.arange(40) % 2, ("a",), tuple("xyz"))
-    standardise_subjects(table)
+    standardise_subjects(table.values, np.arange(40) % 2, np.arange(40))
     own = values[::2, :2]
     torch.testing.assert_close(table.values[::2, :2], (own - own.mean(0)) / own.std(0, correction=0))
     assert (table.values[:, 2] == 0).all()

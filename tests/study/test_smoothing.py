@@ -124,8 +124,8 @@ def test_the_smoother_gets_the_same_evidence_whatever_the_test_labels_are(monkey
         harnet.compare(
             replace(data, recordings=(replace(first, labels=own), *others)), "lda", smooth="auto", **STUDY
         )
-    assert len(seen) == 8
-    for before, after in zip(seen[0], seen[4], strict=True):
+    assert len(seen) == 16
+    for before, after in zip(seen[0], seen[8], strict=True):
         np.testing.assert_allclose(before, after, atol=1e-5)
 
 

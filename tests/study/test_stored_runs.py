@@ -38,7 +38,9 @@ def assert_same_rows(found, expected, but=()):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("folder", ["format1/finished", "format1/sweep", "format2/finished"])
+@pytest.mark.parametrize(
+    "folder", ["format1/finished", "format1/sweep", "format2/finished", "format3/finished", "format3/events"]
+)
 def test_a_stored_run_is_reported_with_all_that_it_held(folder):
     cells, summary = (pl.read_csv(f"{folder}/{name}.csv") for name in ("results", "summary"))
     assert main(["report", folder]) == 0
@@ -94,7 +96,9 @@ def test_a_sweep_that_lacks_a_run_is_finished_and_merges_with_the_stored_ones():
     assert_same_rows(pl.read_csv("format1/sweep/results.csv"), expected, but=TIMES)
 
 
-@pytest.mark.parametrize("name", ["format1/finished", "format1/selected", "format2/finished"])
+@pytest.mark.parametrize(
+    "name", ["format1/finished", "format1/selected", "format2/finished", "format3/finished"]
+)
 def test_a_stored_configuration_describes_the_same_study_today(name):
     folder = Path(name)
     plan = Plan(study_of(yaml.safe_load((folder / "config.yaml").read_text(encoding="utf-8"))))

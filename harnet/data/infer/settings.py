@@ -10,7 +10,7 @@ from pathlib import PurePosixPath
 from typing import Any
 
 from harnet import catalog
-from harnet.data import annotations
+from harnet.data.annotations import SUFFIXES as LABEL_SUFFIXES
 from harnet.data.dataset import Dataset, Notice
 from harnet.data.infer import named_sets
 from harnet.data.infer.path_roles import Roles, patterns
@@ -73,7 +73,7 @@ def survey(path: PathLike | Sequence[PathLike], *, guess: bool = True, **given: 
     given = {key: value for key, value in given.items() if value is not None}
     result = Survey("table", {"path": entries if len(entries) > 1 else entries[0], **given})
     options = TableOptions.of(given)
-    selection = Selection(path, options, (*TABLE_SUFFIXES, *annotations.SUFFIXES), open_tables)
+    selection = Selection(path, options, (*TABLE_SUFFIXES, *LABEL_SUFFIXES), open_tables)
     with selection.sources(Findings(False)) as chosen:
         sources = [source for source, _ in chosen]
         stated = selection.manifest or given.keys() & {"pattern", "columns", "channels", "reader"}
@@ -91,7 +91,7 @@ def survey(path: PathLike | Sequence[PathLike], *, guess: bool = True, **given: 
 
 
 def _find_roles(result: Survey, sources: Sequence[SourceFile], selection: Selection, guess: bool) -> None:
-    drafts = [source.name for source in sources if source.name.lower().endswith(annotations.SUFFIXES)]
+    drafts = [source.name for source in sources if source.name.lower().endswith(LABEL_SUFFIXES)]
     sources = [source for source in sources if source.name not in drafts]
     options, signals = selection.options, signal_files(sources, selection)
     previews = [look for look in signals.values() if look]

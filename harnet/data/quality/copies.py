@@ -35,7 +35,7 @@ def copied_files(dataset: Dataset) -> list[Notice]:
             varied = (rows[0] != rows[1]).any(1) & (rows[0] != rows[2]).any(1)
             hashes = [own[varied] @ weight for own, weight in zip(rows, weights, strict=True)]
             samples[recording.name].append(hashes[0])
-            runs[recording.name].append(np.sum(hashes, 0, dtype=np.uint64))
+            runs[recording.name].append(np.add.reduce(hashes))
     pairs = dict.fromkeys([*_repeats(runs, SHARED_RUNS, 0.0), *_repeats(samples, SHARED_SAMPLES, 0.98)])
     if not pairs:
         return []

@@ -12,7 +12,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from harnet.compute import available_cores
 from harnet.data.cache import Busy
 from harnet.data.dataset import UNLABELLED, Dataset
 from harnet.data.labels import label_key
@@ -21,7 +20,7 @@ from harnet.data.table.files.sources import SourceFile, natural_order
 from harnet.data.table.findings import Findings
 from harnet.data.table.schema.patterns import PathFacts
 from harnet.errors import HarnetError
-from harnet.memory import derived
+from harnet.memory import available_cores, derived
 from harnet.terminal import progress_bar
 
 #: Files that weigh more than this in all are read apart, if each recording's weigh ``LEAST_BUNDLE`` or so.

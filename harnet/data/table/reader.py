@@ -113,7 +113,7 @@ def read_files(
         assembly = Assembly(replace(options, resample=rate or options.resample), findings)
         _add_tables(assembly, selection, sorted(sources, key=lambda source: first not in source[0].name))
         dataset = assembly.finish(selection.name, selection.label_tables(findings, sources), apart)
-        cells = {name.rpartition("/")[0]: {} for name in assembly.cells} | assembly.cells
+        cells = {name.rpartition("/")[0]: dict[str, str]() for name in assembly.cells} | assembly.cells
         rows = (
             selection.row_of(source, facts) | cells[source.name]
             for source, facts in sources

@@ -124,7 +124,7 @@ class Selection:
     def paths_of(self, chosen: Sequence[tuple[SourceFile, PathFacts]]) -> list[Path]:
         """The files on disk that have a say in how these are read."""
         tables = {facts.settings.get("label_table", self.options.label_table) for _, facts in chosen} - {None}
-        labels = (source for table in sorted(tables) for source in self._label_files[table])
+        labels = (source for table in sorted(map(str, tables)) for source in self._label_files[table])
         sources = (*(source for source, _ in chosen), *labels, *self._companions.values())
         return [source.path for source in sources if source.path]
 

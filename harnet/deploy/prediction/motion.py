@@ -55,7 +55,7 @@ class KeptMotion:
             )
             found.append((own.count, round(own.cadence, 1), own.cycle) if own else (None, None, None))
         schema = {"count": pl.Int64, "cadence": pl.Float64, "cycle": pl.String}
-        return bouts.hstack(pl.DataFrame(found, schema=schema, orient="row"))  # type: ignore[arg-type]
+        return bouts.hstack(pl.DataFrame(found, schema=schema, orient="row"))
 
     def scores(self, bouts: pl.DataFrame) -> dict[str, float | None]:
         """Each recording's counts, added up, against the true count that its file states."""

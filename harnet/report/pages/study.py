@@ -160,11 +160,8 @@ def _overview(groups: list[list[Comparison]], ranked: list[Comparison]) -> Chapt
     for number, sweep in enumerate(data_settings.sweeps(ranked), 1):
         blocks: list[Table | Chart] = [sweep.table()]
         if number <= MOST_SWEEP_FIGURES:
-            blocks = [
-                sweep.chart(),
-                *blocks,
-                *([sweep.ranges(), sweep.counts()] if sweep.same_classes else []),
-            ]
+            blocks = [sweep.chart(), *blocks, sweep.ranges(), sweep.counts()]
+            blocks = blocks if sweep.same_classes else blocks[:2]
         varied += [replace(one, name=f"{slug(one.name)}-{number}") for one in blocks]
     sections: dict[str, list[Block]] = {
         "Winners": [sweeps.winners(ranked), sweeps.often_on_top(ranked), sweeps.pareto_fronts(ranked)],

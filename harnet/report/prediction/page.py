@@ -141,7 +141,7 @@ def _subjects(labelled: PredictionContent, context: str) -> list[Table]:
     minutes: dict[str, Counter[str]] = defaultdict(Counter)
     for subject, label, own in totals.select("subject", "label", "minutes").rows():
         minutes[subject][label] += own
-    rows = [
+    rows: list[list[str | Entry]] = [
         [name, *(Entry(f"{own[label]:.1f}", own[label] / own.total()) for label in labels)]
         for name, own in minutes.items()
     ]

@@ -50,12 +50,13 @@ def by_subject(comparison: Comparison) -> Table | None:
     texts = [EventScores.of_counts(own[None]).texts() for own in counts]
     header = [name for name in texts[0] if not name.startswith("Delay,")]
     rows = [
-        (name or ABSENT, *map(own.get, header)) for name, own in zip(table["subject"], texts, strict=True)
+        (name or ABSENT, *(own[key] for key in header))
+        for name, own in zip(table["subject"], texts, strict=True)
     ]
     title = f"Events of each subject with {comparison.best.name}"
     return Table(
         "event-subjects", title, comparison.title, ["Subject", *header], rows, "In the first repeat."
-    )  # type: ignore[arg-type]
+    )
 
 
 def trade_off(comparison: Comparison) -> Chart | None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -41,7 +41,7 @@ def store_held_out(
 
 def _refit(
     source: ProblemSource, candidate: Candidate, subset: Subset, splits: Sequence[Split]
-) -> Mapping[Split, CellLabels]:
+) -> dict[Split, CellLabels]:
     kept, size = KeptLabels(np.inf), source.batch_size()
     timelines = Timelines(source.plan, source.values, kept)
     for first in range(0, len(splits), size):

@@ -185,7 +185,7 @@ def _groups(source: ProblemSource, subset: Subset) -> dict[tuple[str, str], np.n
     members: dict[str, dict[str, list[int]]] = {
         kind: defaultdict(list) for kind in ("unit", "modality", "family")
     }
-    for column in source.cells.columns[subset].tolist():
+    for column in source.cells.columns(subset).tolist():
         for channel in source.reads[column]:
             members["unit"][channels[channel].unit].append(column)
             members["modality"][channels[channel].modality].append(column)

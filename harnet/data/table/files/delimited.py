@@ -175,6 +175,10 @@ def _split(block: bytes, lines: np.ndarray, header: Header) -> Chunk:
         frame = pl.DataFrame(padded, schema=schema, orient="row")
 
     def is_empty(column: pl.Series) -> np.ndarray:
+        if column.null_count() == len(column):
+            return np.ones(len(column), bool)
+        if not column.null_count() and b" " not in block and b'"' not in block and separator == ",":
+            return np.zeros(len(column), bool)
         return (column.str.strip_chars() == "").fill_null(True).to_numpy()
 
     widths = np.where(is_empty(frame.to_series(width)), np.minimum(widths, width), width + 1)

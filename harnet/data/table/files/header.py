@@ -26,6 +26,7 @@ PLAIN_MOMENT = re.compile(
     r"(([\d/.-]{6,10}|\d\d?[ -][A-Za-z]{3}[ -]\d{2,4})[ T])?\d+:[\d:.]+(Z| ?[-+][\d:]+| ?[AP]M)?"
     r"( [A-Z]{3,4}|\[[\w/]+\])?"
 )
+PLAIN_NUMBER = re.compile(r"-?\d{1,30}(\.\d{1,30})?")
 Row = list[str]
 
 
@@ -52,6 +53,8 @@ def split_line(line: str, separator: str) -> Row:
     """The cells of one line, without their quotes and padding."""
     if separator == " ":
         line = " ".join(line.split())
+    if '"' not in line and "\r" not in line:
+        return [cell.strip() for cell in line.split(separator)] if line else []
     try:
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
     except csv.Error:
@@ -124,6 +127,10 @@ def _is_value(cell: str) -> bool:
 
 def _separator(lines: list[str], candidates: str) -> str:
     """The one that brings out most values. Spaces occur in text too, so they must also leave less of it."""
+    text = "".join(lines)
+    present = [separator for separator in dict.fromkeys(candidates) if separator in text]
+    if len(present) == 1 and present != [" "] and all(line.count(present[0]) > 1 for line in lines):
+        return present[0]
     values, shares = {}, {}
     for separator in dict.fromkeys(candidates):
         cells = [cell for line in lines for cell in split_line(line, separator) if cell]
@@ -139,6 +146,8 @@ def _trimmed(row: Row) -> Row:
 
 def _value_columns(rows: list[Row], width: int) -> list[int]:
     def holds_values(cells: tuple[str, ...]) -> bool:
+        if all(map(PLAIN_NUMBER.fullmatch, cells)):
+            return True
         given = [cell for cell in cells if cell.casefold() not in MISSING]
         return bool(given) and 2 * sum(map(_is_value, given)) >= len(given)
 

@@ -102,11 +102,16 @@ class RawTable:
 
 
 def _first_values(column: pl.Series) -> tuple[pl.Series, np.ndarray | None]:
-    cells = column.drop_nulls().head(SAMPLE_ROWS)
+    cells = (column.drop_nulls() if column.null_count() else column).slice(0, SAMPLE_ROWS)
     if cells.dtype != pl.String and not cells.dtype.is_numeric():
         return cells, None
     values = cells.cast(pl.Float64, strict=False).to_numpy()
     if not np.isfinite(values).all():
+        words = cells.dtype == pl.String and not np.isfinite(values).any() and set(cells.to_list())
+        if words and all(
+            word.isalpha() and word.lower() not in (*MISSING, "inf", "infinity") for word in words
+        ):
+            return cells, None
         cells = parsed = cells.filter(~is_blank(cells))
         if cells.dtype == pl.String:
             parsed = _parse(cells, "," if _votes(cells.head(200))[","] else ".")
