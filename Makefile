@@ -4,7 +4,7 @@ OLDEST := build/oldest
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist loadfile
 
-.PHONY: demo install test test-slow test-oldest lint benchmark accuracy
+.PHONY: demo install test test-slow test-oldest test-gpu docs lint benchmark accuracy
 
 demo: install
 	$(BIN)/harnet
@@ -23,6 +23,16 @@ test-oldest: | $(BIN)/python
 	grep -oE '"[a-z0-9-]+>=[0-9.]+' pyproject.toml | sed 's/"//; s/>=/==/' > $(OLDEST)/bounds.txt
 	$(OLDEST)/bin/python -m pip install --quiet --constraint $(OLDEST)/bounds.txt '.[onnx,sklearn]'
 	PATH="$(abspath $(OLDEST))/bin:$$PATH" bash .ci/short-study
+
+# For someone who has a GPU. With ARGS="--data dsads/" it also times every job there.
+test-gpu: .venv/.test-installed .venv/.benchmark-installed
+	@$(BIN)/python -c 'import sys, torch; sys.exit(0 if torch.cuda.is_available() else "PyTorch finds no GPU.")'
+	$(BIN)/harnet doctor
+	$(BIN)/pytest -m gpu
+	$(if $(ARGS),$(BIN)/python -m benchmarks --device cuda $(ARGS))
+
+docs: .venv/.docs-installed
+	$(BIN)/mkdocs build
 
 lint: .venv/.test-installed
 	$(BIN)/ruff check .

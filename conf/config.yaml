@@ -13,17 +13,17 @@ defaults:
   - trainer: default
   - experiment: null
 
-seed: 0
+seed: 0  # of random folds and of the classifiers' random draws
 class_weight: null  # balanced makes every class count alike in training
-smooth: null  # auto also scores each cell after smoothing over time, as strongly as its training people suggest
+smooth: null  # auto also scores each cell after smoothing over time, as strongly as its training subjects suggest
 events: null  # the classes that are events, such as [fall]
 false_alarms_per_hour: null  # for events, the rate that sets the threshold; null takes the best event F1
 event_tolerance: 1.0  # the seconds that a detection may lie from its event
 adapt: false  # adapt each model to each test subject's recordings, without their labels
 max_windows: null  # the most training windows of each subject and class; testing uses all
-robustness: false  # also score each cell with its test people's units turned at random
-explain: true  # find which sensors and families of features the best configuration needs
-learning_curve: false  # also score the best configuration against the number of training people
+robustness: false  # also score each cell with its test subjects' units turned at random
+explain: true  # the best configuration's permutation importance, by sensor and by family of features
+learning_curve: false  # also score the best configuration against the number of training subjects
 objective: accuracy  # the score that a tuning sweeper maximises and Hydra callbacks are given; or macro_f1, balanced_accuracy
 shard: 0  # under -m, shard=0,1,2,3 shards=4 splits the study among four jobs
 shards: 1

@@ -13,10 +13,10 @@ defaults:
   - cv: null  # listed only because experiments choose one; training has no use for it
   - experiment: null
 
-model: null  # a stored model to adapt to the wearer of the data, instead of training a new one
+model: null  # a stored model to adapt to the subject of the data, instead of training a new one
 seed: 0
 class_weight: null  # balanced makes every class count alike in training
-calibrate: true  # also fit without some people, for predict's probability and smooth=auto; false is about five times as quick
+calibrate: true  # also fit without some subjects, for predict's probability and smooth=auto; false is about five times as quick
 smooth: null  # auto is allowed, as in a study; calibrate=true prepares it either way, and predict asks for it
 test_unknown: false  # also hold out each activity in turn, to see how well predict's unknown=true finds it
 events: null  # the classes that are events, such as [fall]

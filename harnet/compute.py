@@ -15,7 +15,7 @@ from harnet.memory import available_cores
 if TYPE_CHECKING:
     import torch
 
-#: Of a card's free memory. The rest is for the feature table, and for what PyTorch's allocator wastes.
+#: Of a GPU's free memory. The rest is for the feature table, and for what PyTorch's allocator wastes.
 CARD_SHARE = 0.5
 #: Of what Metal recommends at most, since the system and the host's tensors use the same memory.
 MPS_SHARE = 0.25
@@ -33,11 +33,11 @@ class Compute:
     """The device, the kind of inner loops, and the memory and threads to use.
 
     Args:
-        device: ``cpu``, ``mps``, ``cuda`` or ``cuda:N``. ``auto`` takes a CUDA or ROCm card, else the CPU.
-        kernels: ``auto`` takes Numba kernels on a CPU and Triton kernels on a card. ``torch`` forces the
+        device: ``cpu``, ``mps``, ``cuda`` or ``cuda:N``. ``auto`` takes a CUDA or ROCm GPU, else the CPU.
+        kernels: ``auto`` takes Numba kernels on a CPU and Triton kernels on a GPU. ``torch`` forces the
             tensor versions, and ``triton`` the Triton kernels.
         memory_gb: Working memory for one batch of cells. Left out or ``None``, it is 2 on a CPU, and
-            half of what is free on a card.
+            half of what is free on a GPU.
         threads: CPU threads; ``None`` takes the cores that this process may use.
     """
 
@@ -121,6 +121,6 @@ def _check_triton(device: torch.device) -> None:
         )
     if device.type != "cuda" and (device.type != "cpu" or os.environ.get("TRITON_INTERPRET") != "1"):
         raise HarnetError(
-            f"compute.kernels=triton needs a CUDA or ROCm card, and the device is {device}. Use "
+            f"compute.kernels=triton needs a CUDA or ROCm GPU, and the device is {device}. Use "
             "compute.kernels=auto. To try the kernels on a CPU, very slowly, set TRITON_INTERPRET=1."
         )

@@ -71,12 +71,24 @@ def scratch_array(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
         return mapped(file, writable=True).view(dtype).reshape(shape)
 
 
-def derived(array: np.ndarray, source: np.ndarray) -> np.ndarray:
-    """``array``, in a file if the ``source`` that it was made from lives in one."""
-    base: Any = source
+def _mapping(array: np.ndarray) -> mmap.mmap | None:
+    base: Any = array
     while isinstance(base, np.ndarray | memoryview):
         base = base.base if isinstance(base, np.ndarray) else base.obj
-    if not isinstance(base, mmap.mmap) or array.nbytes < LARGE_BYTES // 16:
+    return base if isinstance(base, mmap.mmap) else None
+
+
+def sampled(array: np.ndarray, rows: slice | np.ndarray) -> np.ndarray:
+    """A copy of scattered rows. They touch most pages of a mapped file, so those are given back at once."""
+    copy = np.array(array[rows])
+    if (pages := _mapping(array)) is not None and hasattr(mmap, "MADV_DONTNEED"):
+        pages.madvise(mmap.MADV_DONTNEED)
+    return copy
+
+
+def derived(array: np.ndarray, source: np.ndarray) -> np.ndarray:
+    """``array``, in a file if the ``source`` that it was made from lives in one."""
+    if _mapping(source) is None or array.nbytes < LARGE_BYTES // 16:
         return array
     stored = scratch_array(array.shape, array.dtype)
     stored[...] = array

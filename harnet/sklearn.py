@@ -127,7 +127,7 @@ class ActivityClassifier(ClassifierMixin, _OnWindows):
         self.calibrate = calibrate
 
     def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
-        """``groups`` names each window's person, for methods that tune or stop on people held back."""
+        """``groups`` names each window's subject, for methods that tune or stop on subjects held back."""
         if y is None:
             raise HarnetError("ActivityClassifier.fit needs y, a class for each window.")
         settings = self.get_params(deep=False)

@@ -49,9 +49,7 @@ def test_mps_is_taken_only_by_name(monkeypatch):
     assert Compute("mps").torch_device().type == "mps"
 
 
-@pytest.mark.parametrize(
-    ("installed", "words"), [(True, "needs a CUDA or ROCm card"), (None, "needs Triton")]
-)
+@pytest.mark.parametrize(("installed", "words"), [(True, "needs a CUDA or ROCm GPU"), (None, "needs Triton")])
 def test_forcing_triton_where_it_cannot_run_is_refused(monkeypatch, installed, words):
     monkeypatch.delenv("TRITON_INTERPRET", raising=False)
     monkeypatch.setattr(compute, "find_spec", lambda name: installed)

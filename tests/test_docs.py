@@ -1,10 +1,14 @@
 """`sh` and `python` blocks of the manual run; `console` blocks need files, so they only compose."""
 
+import doctest
+import inspect
 import re
+import runpy
 import shlex
 from pathlib import Path
 
 import nbformat
+import numpy as np
 import pytest
 from nbclient import NotebookClient
 
@@ -16,9 +20,9 @@ from harnet.cli.dispatch import COMMANDS
 from harnet.cli.help import HELP
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 
 
 def commands(block):
@@ -31,6 +35,8 @@ def commands(block):
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {"__name__": "example"}
+    if "simulated/" in page.read_text(encoding="utf-8"):
+        runpy.run_path(ROOT / "docs" / "simulate.py", run_name="__main__")
     for language, block in BLOCK.findall(page.read_text(encoding="utf-8")):
         if named := re.match(r"# (\S+\.yaml)\n", block):
             Path(named[1]).parent.mkdir(parents=True, exist_ok=True)
@@ -61,11 +67,34 @@ def test_links_lead_somewhere(page):
             ]
 
 
-def test_every_public_name_exists_and_is_documented():
-    manual = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
-    for name in harnet.__all__:
-        assert getattr(harnet, name).__doc__
-        assert f"`{name}" in manual
+@pytest.mark.parametrize("name", harnet.__all__)
+def test_every_public_name_describes_its_arguments_and_result(name):
+    manual = (ROOT / "docs" / "reference" / "python.md").read_text(encoding="utf-8")
+    public = getattr(harnet, name)
+    assert f"::: harnet.{name}\n" in manual
+    assert public.__doc__
+    if inspect.isfunction(public):
+        assert "Returns:" in public.__doc__
+        described = set(re.findall(r"^ +(\w+): ", public.__doc__, re.MULTILINE))
+        assert described >= set(inspect.signature(public).parameters)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "name", ["compare", "count_cycles", "from_arrays", "load_data", "make", "train", "warping_path"]
+)
+def test_docstring_examples_run(name):
+    example = doctest.DocTestParser().get_doctest(
+        getattr(harnet, name).__doc__, {"harnet": harnet, "np": np}, name, None, 0
+    )
+    outcome = doctest.DocTestRunner().run(example)
+    assert (outcome.failed, outcome.attempted > 0) == (0, True)
+
+
+def test_the_page_of_settings_has_every_file_of_conf():
+    page = (ROOT / "docs" / "reference" / "settings.md").read_text(encoding="utf-8")
+    filled = runpy.run_path(str(ROOT / "docs" / "hooks.py"))["on_page_markdown"](page)
+    assert all(path.read_text(encoding="utf-8") in filled for path in (ROOT / "conf").rglob("*.yaml"))
 
 
 def test_help_pages_are_short_and_lead_with_examples():

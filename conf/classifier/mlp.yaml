@@ -1,4 +1,4 @@
-# A ReLU network for many features and new people, fitted a cell at a time. Use it with reduction=none.
+# A ReLU network for many features and new subjects. Use it with reduction=none.
 mlp:
   _target_: harnet.classifiers.mlp.RobustPerceptron
   hidden: [256, 128]

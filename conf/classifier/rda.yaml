@@ -1,4 +1,4 @@
-# A regularised linear discriminant for many features and new people. Use it with reduction=none.
+# A regularised linear discriminant for many features and new subjects. Use it with reduction=none.
 rda:
   _target_: harnet.classifiers.rda.RegularisedDiscriminant
   shrinkage: [0.03, 0.15, 0.5]  # inner cross-validation picks one, and calibrates the confidences

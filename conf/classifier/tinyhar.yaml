@@ -7,5 +7,5 @@ tinyhar:
   weight_decay: 0.0001
   batch_size: 64
   class_weight: balanced  # or null
-  validation: 0.15  # share of the training people held back to stop on; 0 trains on all, to the last epoch
+  validation: 0.15  # share of the training subjects held back to stop on; 0 trains on all, to the last epoch
   patience: 10  # stop after this many epochs without a gain in their macro-F1

@@ -1,4 +1,4 @@
-# UCI Daily and Sports Activities: 19 activities, 8 people, 5 units (T, RA, LA, RL, LL), 25 Hz.
+# UCI Daily and Sports Activities: 19 activities, 8 subjects, 5 units (T, RA, LA, RL, LL), 25 Hz.
 # Altun, Barshan and Tunçel, Pattern Recognition 43(10), 2010. CC BY 4.0.
 _target_: harnet.data.dsads.read_dsads
 path: null  # a folder or zip; null downloads it once (171 MB)

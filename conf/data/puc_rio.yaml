@@ -1,4 +1,4 @@
-# PUC-Rio postures (Ugulino et al., 2012): 4 people, 4 accelerometers of unknown scale.
+# PUC-Rio postures (Ugulino et al., 2012): 4 subjects, 4 accelerometers of unknown scale.
 defaults: [table, _self_]
 name: puc_rio
 files: ["*.csv"]

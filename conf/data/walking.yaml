@@ -3,7 +3,7 @@ defaults: [table, _self_]
 name: walking
 files: ["*.csv"]
 subject: file
-default_label: walking  # data.label=file makes the people the classes
+default_label: walking  # data.label=file makes the subjects the classes
 columns: [time, chest_acc_xyz]
 time_unit: s
 rate: 33  # steps are near 0.03 s

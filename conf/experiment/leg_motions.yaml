@@ -25,7 +25,7 @@ classifier:
 # Settings that hold for one choice of a group only.
 when:
   data=dsads:
-    # As near to the paper's 448 windows as DSADS comes: one person, eight motions of the legs, two gyroscope axes.
+    # As near to the paper's 448 windows as DSADS comes: one subject, eight motions of the legs, two gyroscope axes.
     data:
       padding: trim  # the zeros that end some segments would give their label away
     only:

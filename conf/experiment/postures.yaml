@@ -1,6 +1,6 @@
 # @package _global_
 # Hobson-Lowther (2015): every sample of PUC-Rio, described by the 62 samples up to it.
-# The paper's random split, beside new people.
+# The paper's random split, beside new subjects.
 defaults:
   - override /data: puc_rio
   - override /features: posture

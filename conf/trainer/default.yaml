@@ -1,4 +1,5 @@
-# Arguments of Lightning's Trainer, for the networks. Add others with +, as in +trainer.max_time=00:01:00:00.
+# Arguments of Lightning's Trainer. Callbacks and loggers hear every classifier; the rest is for the deep networks.
+# Add others with +, as in +trainer.max_time=00:01:00:00.
 max_epochs: 100
 precision: 32-true  # bf16-mixed is faster where the hardware has bfloat16
 gradient_clip_val: null

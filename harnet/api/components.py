@@ -27,12 +27,37 @@ HALLMARKS = {
 
 
 def load_data(name: str = "demo", **settings: Any) -> Dataset:
-    """Read data as ``data=NAME`` does: ``load_data("table", path="walks.csv", label="activity")``."""
+    """Read data as ``data=NAME`` does on the command line.
+
+    Args:
+        name: A choice of ``harnet list data``: ``table`` for your own files, or a public data set.
+        settings: That choice's settings, such as ``path``, ``label`` and ``rate``.
+
+    Returns:
+        The recordings, with the reader's notices.
+
+    Examples:
+        >>> harnet.load_data("demo", subjects=2).rate
+        50.0
+    """
     return load_dataset(catalog.preset("data", name) | settings)
 
 
 def make(group: str, name: str, **settings: Any) -> Any:
-    """Build one component: ``make("classifier", "svm", c=4)``, ``make("features", "rich")``."""
+    """Build one component from its preset.
+
+    Args:
+        group: A group of ``harnet list``, such as ``classifier``, ``features`` or ``reduction``.
+        name: One of the group's choices.
+        settings: Hyperparameters that replace the preset's.
+
+    Returns:
+        The component, not yet fitted. Feature sets, reductions and classifiers are ``LightningModule``s.
+
+    Examples:
+        >>> harnet.make("classifier", "svm", c=4).c
+        4
+    """
     key = f"{group}.{name}" if group == "classifier" else group
     return catalog.build(catalog.preset(group, name) | settings, key)
 

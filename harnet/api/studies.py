@@ -148,7 +148,16 @@ def compare(
 
 
 def write_report(results: Results, folder: str | os.PathLike[str], margin: float = 0.01) -> Path:
-    """Write what ``harnet report`` writes, and return the path of report.html."""
+    """Write what ``harnet report`` writes: the tables, the page, the figures and the TensorBoard log.
+
+    Args:
+        results: From ``compare`` or ``load_results``.
+        folder: Where they go. It is made if need be.
+        margin: How far, as a fraction, the smallest sensor set may score below the best.
+
+    Returns:
+        The path of report.html.
+    """
     from harnet.report.outputs import write_outputs
 
     return write_outputs(results, Path(folder).expanduser(), margin=margin)

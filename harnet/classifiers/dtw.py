@@ -86,9 +86,19 @@ class WarpedNearestNeighbour(WarpingClassifier):
 def warping_path(
     first: Tensor, second: Tensor, band: int | None = None
 ) -> tuple[float, list[tuple[int, int]]]:
-    """The distance between two sequences, and the pairs of sample indices on a cheapest path.
+    """Align two sequences by dynamic time warping.
 
-    Each is ``[time]`` or ``[channel, time]``; their lengths may differ.
+    Args:
+        first: ``[time]`` or ``[channel, time]``.
+        second: Likewise. Its length may differ.
+        band: The most samples by which matched samples may lie apart. ``None`` sets no limit.
+
+    Returns:
+        The distance, and the pairs of sample indices on a cheapest path.
+
+    Examples:
+        >>> harnet.warping_path([0, 1, 2], [0, 0, 1, 2])
+        (0.0, [(0, 0), (0, 1), (1, 2), (2, 3)])
     """
     first, second = (torch.atleast_2d(torch.as_tensor(given).cpu().double()) for given in (first, second))
     if first.ndim != 2 or first.shape[:-1] != second.shape[:-1] or not (first.numel() and second.numel()):

@@ -225,6 +225,12 @@ class NetworkClassifier(WindowNetwork):
             copy, from the weights that it has now. Or a class or function that makes one: it is called for
             every cell, under the cell's seed, with those of ``channels``, ``length`` and ``classes`` that
             it has as arguments.
+        learning_rate: AdamW's, at the start of a cosine schedule.
+        weight_decay: AdamW's.
+        batch_size: The windows in a mini-batch.
+        class_weight: ``"balanced"`` makes every class count alike in the loss.
+        validation: The proportion of the training subjects that is held back for early stopping.
+        patience: The epochs without a gain in their macro-F1 after which training stops.
     """
 
     def __init__(

@@ -1,4 +1,4 @@
-"""The classifier for new people: a regularised discriminant that tunes itself on held-out subjects."""
+"""The classifier for new subjects: a regularised discriminant that tunes itself on held-out subjects."""
 
 from __future__ import annotations
 
@@ -28,7 +28,9 @@ FARTHEST = 1e9
 
 
 def compress(x: Tensor, mean: Tensor, scale: Tensor) -> Tensor:
-    """``asinh`` of the standardised rows, so that one odd feature of a new person cannot outvote the rest."""
+    """``asinh`` of the standardised rows, so that one odd feature of a new subject cannot outvote
+    the rest.
+    """
     z = (x - mean).mul_(scale).clamp_(-FARTHEST, FARTHEST)
     # Spelt out, since torch.asinh is not vectorised on a CPU.
     return z.square().add_(1).sqrt_().add_(z.abs()).log_().copysign_(z)

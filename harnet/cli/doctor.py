@@ -61,6 +61,8 @@ def _report() -> Iterator[str]:
     yield "### Devices"
     yield from (f"- {device}: {_described(device)}" for device in devices)
     yield f"- compute.device=auto takes {Compute().torch_device()}"
+    if any(device.type == "cuda" for device in devices) and torch.__version__ < "2.12":
+        yield "- Before PyTorch 2.12, CUDA decomposes PCA's matrices one by one, which is slow."
     yield "### Each back end against the tensor version on the CPU"
     for device in devices:
         native = "cpu" if device.type == "cpu" else "gpu" if device.type == "cuda" else None

@@ -10,46 +10,46 @@ harnet compares classifiers and sensor placements for activity recognition.
 Examples
   harnet                                      a small study on simulated data
   harnet inspect walks/                       what harnet makes of your files
-  harnet data=walks/                          a study of them
+  harnet data=walks/ experiment=auto          choose recipe, window and sensors
   harnet data=walks.csv data.label=activity data.subject=user data.rate=50
   harnet data=dsads classifier=[nb,svm,ann] sensors=unit_combinations
-  harnet sensors.units=[ankle] classifier=knn classifier.knn.k=[1,3,7]
+  harnet data=falls/ events=[fall] false_alarms_per_hour=1
   harnet -m classifier=nb,gmm1 cv=rrss,kfold,loso      a sweep, one report
-  harnet data=dsads experiment=best                    best on a new person
 
 Commands (each has its own --help)
   inspect   show what was understood of the data, before anything is fitted
   report    merge the runs below a folder and write their report
   train     fit one model on all the data and save it
-  predict   label a new recording with a saved model
+  predict   label, total and count new recordings with a saved model
   export    write a saved model as plain C
   doctor    versions, devices and checks of the kernels, for a bug report
 
 Groups (`harnet list` has every choice, and the settings of each)
-  data=        a path, or demo, table (your own files), dsads, hapt, pooled, ...
+  data=        a path, a manifest.csv, or demo, table, dsads, hapt, pooled, ...
   features=    standard, rich, extended, invariant, accelerometer, raw, ...
   reduction=   pca, none, variance, named, forward, ...
   classifier=  one, or a list: [nb,gmm1,knn,svm,ann,tinyhar,minirocket]
-  sensors=     all, unit_combinations, modality_combinations, all_combinations
-  cv=          loso, kfold, rrss, group_kfold, blocked, holdout, loo, ...
-  experiment=  best, new_people, daily_sports, leg_motions, postures, ...
+  sensors=     all, search, unit_combinations, modality_combinations, ...
+  cv=          loso (leave-one-subject-out), group_kfold, kfold, blocked, ...
+  experiment=  auto, best, new_people, daily_sports, leg_motions, postures, ...
 
 Settings
   out=DIR                    the run folder; the same command resumes in it
   window.seconds=2  window.overlap=0.5  only.subjects=[a,b]  only.classes=[...]
-  window=segments            one example for each labelled run
+  classifier.knn.k=[1,3,7]   a grid of a hyperparameter
+  only.rest=other            learn the time without a label as a null class
   smooth=auto                also score after smoothing over time
+  adapt=true                 adapt to each test subject, without their labels
   class_weight=balanced      make rare classes count as much as common ones
   robustness=true            also score with the sensors turned at random
-  learning_curve=true        accuracy against the number of training people
-  trainer.max_epochs=20      Lightning's settings, for neural networks
-  cv.repeats=N  seed=0  margin=0.01  explain=false  dry_run=true
+  learning_curve=true        accuracy against the number of training subjects
+  dry_run=true               estimate the time and the memory, and stop
+  cv.repeats=N  seed=0  margin=0.01  max_windows=N  trainer.max_epochs=20
   compute.device=cpu  compute.kernels=torch  compute.memory_gb=N
 
 Options
   -m, --multirun             sweep over values separated by commas
   --config-dir DIR           also take choices from DIR/GROUP/NAME.yaml
-  -cp DIR -cn config         run the config.yaml of the run in DIR again
   --cfg job, --version, --hydra-help (Hydra's other flags, tab completion)
 
 In zsh, quote lists: 'classifier=[nb,svm]'. HARNET_CACHE moves the cache."""
@@ -66,7 +66,10 @@ Given only a path, it looks for labels, subjects and sensors in the columns and
 in the names of files and folders, and states each guess. It shows each column's
 role, the rate, windows by subject and class, gaps, constant channels, zero
 padding and dropped rows. It takes the data and window settings of a study;
-`harnet list data table` explains those for your files."""
+`harnet list data table` explains those for your files.
+
+It writes manifest.csv, with each file's label, subject and sensor unit. Correct
+that in a spreadsheet, and run `harnet data=DIR/manifest.csv`."""
 
 REPORT = """\
 harnet report merges every run below a folder and writes their report.
@@ -89,7 +92,7 @@ Examples
   harnet train data=dsads classifier=svm out=DIR      DIR/model.safetensors
   harnet train data=dsads experiment=new_people sensors.units=[RL,LL] out=DIR
   harnet train data=walks/ window.seconds=2 classifier=forest out=DIR
-  harnet train model=DIR data=my_walks/ out=DIR2      adapt it to a new wearer
+  harnet train model=DIR data=my_walks/ out=DIR2      adapt it to a new subject
 
 It takes a study's data, window, features, reduction, sensors, trainer, seed and
 compute settings, and one classifier. Run a study first to learn what accuracy
@@ -99,6 +102,7 @@ Settings (`harnet train --cfg job` prints all)
   calibrate=false         about five times as quick, but predict then has no
                           probability or smooth=auto
   class_weight=balanced   make rare classes count as much as common ones
+  events=[fall]           a detector; false_alarms_per_hour=1 sets its threshold
   test_unknown=true       measure how well an unseen activity is told as such"""
 
 PREDICT = """\
@@ -110,13 +114,17 @@ Examples
 
 It reads whatever data=table reads, and headerless files in the model's own
 column order. Channels are matched by name and resampled. It writes
-predictions.csv, bouts, totals and report.html, and scores.csv if the data has
-labels. It warns where the signals are unlike those of training.
+predictions.csv, bouts, events, each subject's totals and report.html, and
+scores.csv if the data has labels. It warns of signals unlike those of training.
 
 Settings
   smooth=auto     the smoothing over time that training chose; lag=SECONDS
   smooth=N        majority vote over N windows
   unknown=true    label as 'unknown' what is unlike anything in training
+  count=true      the steps, repetitions or strokes in each bout, and cadence
+  adapt=true      adapt to each subject's own recordings, without labels
+  draft=elan      or label_studio: the bouts as a draft to correct in that tool
+  probabilities=true   only.subjects=[a,b]   false_alarms_per_hour=N
   non_wear=60     minutes without movement that count as non-wear, or false
   data.rate=HZ    and data.timezone and the others in `harnet list data table`"""
 

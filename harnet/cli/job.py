@@ -108,7 +108,7 @@ class Job:
 
     @contextmanager
     def _resources(self) -> Iterator[Compute]:
-        """This job's part of the machine's cores and cards."""
+        """This job's part of the machine's cores and GPUs."""
         import torch
 
         compute = self.compute
@@ -126,7 +126,7 @@ class Job:
 
     @contextmanager
     def _least_used(self, cards: int) -> Iterator[int]:
-        """Take the first free seat, going round the cards. A killed job gives up its lock."""
+        """Take the first free seat, going round the GPUs. A killed job gives up its lock."""
         (self.root / ".cards").mkdir(parents=True, exist_ok=True)
         for turn in count():
             card = (self.config["shard"] + turn) % cards

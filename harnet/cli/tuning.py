@@ -16,7 +16,7 @@ from harnet.terminal import notice_console, print_line, result_console
 
 CHOSEN_ON_TEST_FOLDS = (
     "Warning: these settings were chosen on the test folds, so their score flatters them. Report a score "
-    "from people that the search never saw: search with only.subjects=[...], and test on the others."
+    "from subjects that the search never saw: search with only.subjects=[...], and test on the others."
 )
 
 

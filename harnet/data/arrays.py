@@ -36,10 +36,15 @@ MOST_USUAL_CHANNELS = 12
 
 @uses_polars
 def from_frame(frame: Any, **settings: Any) -> Dataset:
-    """A data set from a Polars or pandas frame, or another table with named columns and one sample a row.
+    """Make a data set from a table in memory.
 
-    ``settings`` are those of ``read_table``, apart from the ones about files. A pandas index counts as a
-    column if it has a name or holds times.
+    Args:
+        frame: A Polars or pandas frame, or another table with named columns and one sample a row. A pandas
+            index counts as a column if it has a name or holds times.
+        settings: Those of ``data=table``, apart from the ones about files.
+
+    Returns:
+        The recordings, read as a file with these columns would be.
     """
     options = TableOptions.of(settings)
     for key in FILE_SETTINGS:
@@ -72,11 +77,23 @@ def from_arrays(
     A signal with named columns, such as a data frame, is read by those names.
 
     Args:
-        rate: In Hz. Samples may have ``times`` instead, as seconds or ``datetime64``.
-        labels: One for each sample or window, or one for all. So are ``subjects``.
+        signal: The samples.
+        rate: In Hz.
+        times: Each sample's time, as seconds or ``datetime64``, instead of ``rate``.
+        labels: One for each sample or window, or one for all.
+        subjects: Likewise.
+        name: The data set's name in results.
         channels: Names such as ``"left_wrist_acc_x"``, or ``Channel`` objects. Three unnamed channels are
             taken as acc, and six as acc then gyro.
         settings: Others of ``read_table``, such as ``physical_units`` or ``unlabelled``.
+
+    Returns:
+        The recordings. A change of subject starts a new one.
+
+    Examples:
+        >>> signal = np.random.default_rng(0).normal(size=(1000, 3))
+        >>> harnet.from_arrays(signal, rate=50, labels=np.repeat(["sit", "walk"], 500)).classes
+        ('sit', 'walk')
     """
     given = {"label": labels, "subject": subjects, "time": times}
     settings |= {"name": name, "rate": rate}

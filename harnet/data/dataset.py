@@ -17,7 +17,15 @@ UNLABELLED = -1
 
 @dataclass(frozen=True)
 class Channel:
-    """One signal: ``unit`` is the body site, ``modality`` is ``acc``, ``gyro``, ``mag`` or another kind."""
+    """One signal.
+
+    Args:
+        name: Such as ``left_wrist_acc_x``.
+        unit: The sensor unit, or body site.
+        modality: ``acc``, ``gyro``, ``mag`` or another kind of sensor.
+        axis: ``x``, ``y`` or ``z``, if it has one.
+        physical_unit: Such as ``m/s^2``. Empty if it is not known.
+    """
 
     name: str
     unit: str
@@ -59,7 +67,7 @@ class Recording:
         name: The file or trial it comes from; the pieces of one file share it.
         signal: float32 ``[time, channel]``.
         labels: int32 ``[time]``, indices into the data set's classes or ``UNLABELLED``.
-        subject: The wearer, if known.
+        subject: The subject, if known.
         start: Seconds from the first sample of ``name`` to the first sample of this piece.
         source: The data set it comes from, where several are pooled.
         clock: Gives the date and time of ``start`` and later seconds, if the file has them.
@@ -81,6 +89,14 @@ class Dataset:
     """Recordings that share their channels, rate in Hz and classes.
 
     Args:
+        name: Its name in results.
+        channels: The columns of every recording's signal.
+        rate: The sampling rate.
+        classes: The names that the recordings' labels index.
+        recordings: Stretches without a gap, each with its ``signal[time, channel]``, ``labels`` and
+            ``subject``.
+        notices: What the reader guessed, mended or doubted.
+        simulated: Whether the signals are simulated.
         segment_samples: The window length, for data that was published in fixed segments.
         roles: What each column of the source was taken for, for ``harnet inspect``.
         columns: Each channel's name and the header of the column it came from, in the order of the columns.
@@ -116,7 +132,14 @@ class Dataset:
         return tuple(dict.fromkeys(r.subject for r in self.recordings if r.subject is not None))
 
     def with_channels(self, indices: Sequence[int]) -> Dataset:
-        """The same recordings with only these channels, in this order."""
+        """Select channels.
+
+        Args:
+            indices: Their positions in ``channels``.
+
+        Returns:
+            The same recordings with only these channels, in this order.
+        """
         columns = list(indices)
         if columns == list(range(len(self.channels))):
             return self

@@ -1,4 +1,4 @@
-"""Physical units as people spell them, and their conversion to m/s^2, rad/s and uT."""
+"""Physical units as subjects spell them, and their conversion to m/s^2, rad/s and uT."""
 
 from __future__ import annotations
 

@@ -136,7 +136,14 @@ class Windowing:
             raise HarnetError("Segments start where the label changes. Drop window.overlap and window.step.")
 
     def samples(self, dataset: Dataset) -> tuple[int, int]:
-        """The length and the step in samples of this data set."""
+        """Convert the window to samples.
+
+        Args:
+            dataset: Gives the rate.
+
+        Returns:
+            The length, and the step between starts.
+        """
         if self.seconds is None and self.labels == SEGMENTS:
             length = _median_segment(dataset)
         elif self.seconds is None:
@@ -152,7 +159,15 @@ class Windowing:
         return length, self.step or max(1, round(length * (1 - self.overlap)))
 
     def cut(self, dataset: Dataset, keep_unlabelled: bool = False) -> Windows:
-        """Every window of the data set. Those without a label are dropped unless ``keep_unlabelled``."""
+        """Cut every recording into sliding windows.
+
+        Args:
+            dataset: The recordings.
+            keep_unlabelled: Also keep the windows that have no label.
+
+        Returns:
+            Their positions, with ``label`` and ``subject``. ``take(rows)`` gives ``[window, channel, time]``.
+        """
         length, step = self.samples(dataset)
         dropped: Counter[str] = Counter()
         starts, labels, lengths = [], [], []

@@ -40,7 +40,7 @@ def adapted(model: Pipeline, data: Dataset) -> tuple[dict[str, Any], list[Notice
         before.whitening if before else whitening_of(novelty),
         trained,
     )
-    # What is like the wearer's examples is no longer unknown, nor are their postures strange.
+    # What is like the subject's examples is no longer unknown, nor are their postures strange.
     labels, order = torch.cat(
         [novelty.labels, torch.from_numpy(np.searchsorted(trained, windows.label))]
     ).sort(stable=True)
@@ -58,7 +58,9 @@ def adapted(model: Pipeline, data: Dataset) -> tuple[dict[str, Any], list[Notice
         f"These classes had no window of their own there, and stay as trained: {listing(kept, 30)}."
     ] * bool(kept)
     if len(data.subjects) > 1:
-        doubts.append(Notice(f"A model is adapted to one wearer, and the data has {listing(data.subjects)}."))
+        doubts.append(
+            Notice(f"A model is adapted to one subject, and the data has {listing(data.subjects)}.")
+        )
     fields = {
         "personal": personal,
         "novelty": novelty,

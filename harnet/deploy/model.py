@@ -29,7 +29,11 @@ class Model(Pipeline):
     """Everything needed to label new recordings. ``train`` makes one, and ``load_model`` reads one."""
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model as one safetensors file."""
+        """Write the model as one safetensors file.
+
+        Args:
+            path: The file's name.
+        """
         save_model(self, Path(path).expanduser())
 
     def predict(
@@ -62,6 +66,7 @@ class Model(Pipeline):
             lag: The seconds of later windows that ``smooth="auto"`` takes in.
             non_wear: Label as ``non-wear`` each period of this many minutes in which the standard deviation
                 of every accelerometer axis stays under ``non_wear_mg``. ``False`` labels none.
+            non_wear_mg: That standard deviation, in thousandths of g.
             progress: Show a bar on stderr while a long recording is labelled.
             false_alarms_per_hour: For a model with events, another operating point than the stored one.
             probabilities: Give ``windows`` a column ``probability_CLASS`` for each class.
@@ -117,16 +122,29 @@ class Model(Pipeline):
         )
 
     def adapt(self, data: Any, **table: Any) -> Self:
-        """A copy that is tuned to the wearer of a short labelled recording, read as ``predict`` reads it.
+        """Tune the model to one subject with a short labelled recording. It needs no training data.
 
-        It needs no training data and keeps every class. Adapting again adds to the wearer's examples.
+        Args:
+            data: The recording, as ``predict`` takes it.
+            table: Settings of the table reader, such as ``label``.
+
+        Returns:
+            A copy that keeps every class. Adapting that again adds to the subject's examples.
         """
         fields, doubts = adapted(self, self.prepare(data, **table))
         warn_of(doubts)
         return replace(self, **fields)
 
     def prepare(self, data: Any, **table: Any) -> Dataset:
-        """What ``predict`` takes, read whole and in the model's channels, physical units and rate."""
+        """Read new data whole, as ``predict`` would.
+
+        Args:
+            data: What ``predict`` takes.
+            table: Settings of the table reader.
+
+        Returns:
+            The recordings in the model's channels, physical units and rate.
+        """
         return whole(self, self._open(data, table))
 
     def _open(self, data: Any, table: dict[str, Any]) -> ModelInput:
@@ -135,6 +153,14 @@ class Model(Pipeline):
 
 
 def load_model(path: str | os.PathLike[str], compute: Compute | None = None) -> Model:
-    """Read a model file, or the one in a folder that ``harnet train`` wrote."""
+    """Open a saved model. Nothing is unpickled.
+
+    Args:
+        path: A model file, or the folder that ``harnet train`` wrote.
+        compute: The device and the threads that it predicts with.
+
+    Returns:
+        The model.
+    """
     guard_torch()
     return Model(**read_model(Path(path).expanduser(), compute or Compute()))

@@ -12,7 +12,7 @@ from harnet.deploy.novelty import NEAREST, Novelty, project
 
 #: A class whose nearest example is half as far as another's gains a factor of 2 to this power.
 SHARPNESS = 10
-#: Added to the model's own probabilities, so that the wearer's examples can overturn a sure mistake.
+#: Added to the model's own probabilities, so that the subject's examples can overturn a sure mistake.
 DOUBT = 1e-3
 #: Added to every direction's variance, as a share of the mean variance.
 RIDGE = 0.1
@@ -20,7 +20,7 @@ RIDGE = 0.1
 
 @dataclass(frozen=True, eq=False)
 class Personal:
-    """A wearer's windows in the principal components of a model's ``Novelty``.
+    """A subject's windows in the principal components of a model's ``Novelty``.
 
     The classes that have examples are ranked by the model's probability and by their nearest example. They
     take probability from the other classes only where an example is nearer than any training window of those.

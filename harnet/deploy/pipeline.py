@@ -62,7 +62,7 @@ class Pipeline:
         calibration: For a window's own label; ``smoothed_calibration`` is for that of ``smoother``, and
             ``vote_calibration`` for that of a vote.
         smoothing_tried: Whether training chose a ``smoother``, or chose to have none.
-        personal: What ``adapt`` has learnt of one wearer.
+        personal: What ``adapt`` has learnt of one subject.
         early_reading: Whether it was first stored in format 1, when some files were read differently.
         detector: The event classes and their threshold, if it was trained with ``events``.
         label_names: How the training files' labels were renamed, which holds for new files too.

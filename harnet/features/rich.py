@@ -1,4 +1,4 @@
-"""Features for new people: many weak views of each signal, several of them free of orientation."""
+"""Features for new subjects: many weak views of each signal, several of them free of orientation."""
 
 from __future__ import annotations
 

@@ -10,7 +10,7 @@ from torch import Tensor
 
 
 def launch(kernel: Any, grid: tuple[int, ...], first: Tensor, *arguments: Any, **constants: Any) -> None:
-    """Run ``kernel`` where its ``first`` argument lies; Triton itself would take the current card."""
+    """Run ``kernel`` where its ``first`` argument lies; Triton itself would take the current GPU."""
     if not all(tensor.is_contiguous() for tensor in (first, *arguments) if isinstance(tensor, Tensor)):
         raise ValueError("Triton kernels address their tensors as contiguous")
     with torch.cuda.device(first.device) if first.is_cuda else nullcontext():
@@ -19,5 +19,5 @@ def launch(kernel: Any, grid: tuple[int, ...], first: Tensor, *arguments: Any, *
 
 
 def warp_size(device: torch.device) -> int:
-    """The threads that run in step: 32, or 64 on AMD's data-centre cards."""
+    """The threads that run in step: 32, or 64 on AMD's data-centre GPUs."""
     return getattr(torch.cuda.get_device_properties(device), "warp_size", 32) if device.type == "cuda" else 32

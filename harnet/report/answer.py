@@ -241,7 +241,7 @@ def _new_subject(comparison: Comparison) -> Finding:
     question = who_is_new(comparison)
     if not comparison.new_people:
         remedy = "Run cv=loso." if len(comparison.manifest.subjects) > 1 else "It takes two or more subjects."
-        return Finding(question, NOT_MEASURED, f"Here one person can be in both training and test. {remedy}")
+        return Finding(question, NOT_MEASURED, f"Here one subject can be in both training and test. {remedy}")
     noun, nested, chosen = comparison.sample_noun, comparison.nested, len(comparison.ranked) > 1
     if nested is None:
         brief = f"From one {noun} only" + (", and optimistic: it also chose the winner." if chosen else ".")
@@ -282,8 +282,8 @@ def _gap(family: list[Comparison]) -> Finding:
         f"{percent(new)}% with {lead.scheme_name}."
     )
     detail = (
-        "A random split trains on the test person's own windows, often from seconds before and after, "
-        "so it rewards recognising that person and that session."
+        "A random split trains on the test subject's own windows, often from seconds before and after, "
+        "so it rewards recognising that subject and that session."
     )
     if other.manifest.window_overlap > 0:
         detail += " These windows also overlap, so training and test share samples."
@@ -298,7 +298,7 @@ def _smoothed(comparison: Comparison) -> Finding | None:
     if (seconds := comparison.timeline_seconds(comparison.best, "smoothed_timeline")) is not None:
         whole = comparison.pooled(seconds)[comparison.measure].mean
         brief += f" Over every labelled sample, with predict's lag: {percent(whole)}%."
-    flattery = [n["message"] for n in comparison.manifest.notices if "smooth" in n["message"].lower()]
+    flattery = comparison.smoothing_doubts
     brief += " Smoothing flatters on this data." * bool(flattery)
     return Finding("Smoothed over time", value, brief, " ".join([*flattery, "All other figures are plain."]))
 
@@ -306,7 +306,7 @@ def _smoothed(comparison: Comparison) -> Finding | None:
 def _turned(comparison: Comparison) -> Finding | None:
     found = _treated(comparison, "turned")
     detail = (
-        "Each test person's units were turned at random. features=invariant does not depend on how they sit."
+        "Each test subject's units were turned at random. features=invariant does not depend on how they sit."
     )
     return found and Finding("Worn another way", *found, detail)
 
@@ -331,7 +331,7 @@ def caveats(comparison: Comparison) -> list[str]:
     best, found = comparison.best, []
     if comparison.manifest.protocol:
         found.append(
-            f"These scores use the test person's own data ({comparison.manifest.protocol}). "
+            f"These scores use the test subject's own data ({comparison.manifest.protocol}). "
             "They cannot be compared with plain results."
         )
     if comparison.manifest.subjects_guessed and comparison.new_people:

@@ -43,8 +43,8 @@ CHANGES_OF_LABEL = {
 }
 EVENT_LABELS = "A window was labelled by its centre, and dropped from training if it held an event elsewhere."
 TREATMENTS = {
-    "smoothed": "Smoothed over time by a hidden Markov model that was tuned on the training people",
-    "turned": "With each test person's units turned at random",
+    "smoothed": "Smoothed over time by a hidden Markov model that was tuned on the training subjects",
+    "turned": "With each test subject's units turned at random",
 }
 #: Settings that only say when a fit stops.
 UNLISTED = ("tolerance", "max_iterations")
@@ -168,7 +168,7 @@ def _validation(comparison: Comparison) -> str:
     scheme, seed = SCHEMES.get(comparison.scheme, comparison.scheme), manifest.study.get("seed", 0)
     text = f"Validation was by {scheme} ({count}, seed {seed})."
     if manifest.protocol:
-        text += f" It used the test person's own data ({manifest.protocol})."
+        text += f" It used the test subject's own data ({manifest.protocol})."
     return text
 
 

@@ -42,7 +42,7 @@ def train_step(comparison: Comparison, one: Configuration, lead: str) -> Step:
     if comparison.manifest.protocol == ADAPTED:
         caveat = " Give predict adapt=true."
     elif comparison.manifest.protocol:
-        caveat = " A model does not use its wearer's data as this study did, so expect less."
+        caveat = " A model does not use its subject's data as this study did, so expect less."
     if line and not line.can_save(one):
         reason = f"{one.model} has a part that is not harnet's own, which a model file cannot hold."
         peers = (
@@ -77,7 +77,7 @@ def untried(comparison: Comparison, every: list[Comparison]) -> list[Step]:
     people = comparison.new_people and len(comparison.manifest.subjects) > 2
     if people and not any(run.people_curve for run in runs):
         option = "learning_curve=true" if line else "learning_curve=True"
-        steps.append(Step(f"Adding {option} to the study shows whether to record more people."))
+        steps.append(Step(f"Adding {option} to the study shows whether to record more subjects."))
     if comparison.measure != "accuracy" and not any(map(_weighted, comparison.ranked)):
         option = "class_weight=balanced" if line else 'class_weight="balanced"'
         steps.append(Step(f"Adding {option} to the study makes rare activities count as much as the others."))
@@ -93,7 +93,7 @@ def _recipe_steps(comparison: Comparison, every: list[Comparison], line: Command
     left = list(takewhile(lambda name: not _took_part(recipes[name], every), recipes))
     if not left:
         return []
-    text = f"experiment={left[0]}, harnet's most accurate recipe for new people, was not tried."
+    text = f"experiment={left[0]}, harnet's most accurate recipe for new subjects, was not tried."
     text += "".join(f" experiment={name} is quicker." for name in left[1:])
     text += " experiment=auto tries both, with other windows, rates and sensors." * bool(line)
     scheme = {} if len(comparison.manifest.subjects) > 1 else {"cv": "blocked"}

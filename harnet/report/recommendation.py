@@ -29,9 +29,10 @@ def decision(choice: Choice) -> Answer:
             f"({percent(choice.score(best))}%, {best.name})."
         )
     )
+    doubts = [*caveats(lead), *lead.smoothing_doubts * taken.smoothed]
     if not choice.paired:
         brief += " It is optimistic, since the same splits chose it."
-        return Answer(lead, [Finding("Recommended", taken.name, brief)], caveats(lead))
+        return Answer(lead, [Finding("Recommended", taken.name, brief)], doubts)
     again = np.mean(choice.rule.resampled() == choice.rule.chosen)
     brief += f" Resampling the {lead.sample_noun}s picks it {again:.0%} of the time."
     pooled = lead.pooled(choice.rule.nested())[choice.measure]
@@ -45,7 +46,7 @@ def decision(choice: Choice) -> Answer:
         Finding("Recommended", taken.name, brief),
         Finding(who_is_new(lead), scored(pooled.mean, choice.measure), expected),
     ]
-    return Answer(lead, findings, caveats(lead))
+    return Answer(lead, findings, doubts)
 
 
 def decided_step(choice: Choice) -> Step:

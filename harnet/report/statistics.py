@@ -29,7 +29,7 @@ def standard_error(samples: np.ndarray, test_to_train: float) -> float:
 
     Args:
         test_to_train: Test rows over training rows, for Nadeau and Bengio's correction of splits that
-            reuse the same windows; 0 for samples that are different people.
+            reuse the same windows; 0 for samples that are different subjects.
     """
     if len(samples) < 2:
         return np.nan

@@ -45,8 +45,8 @@ class Study:
         source: The settings that the data was read with, for the record.
         trainer: With ``class_weight``, what the candidates were given, for the record.
         smooth: ``auto`` also scores each cell after smoothing over time.
-        robustness: Also score each cell with its test people's units turned at random.
-        explain: Find what the best configuration relies on, where whole people or recordings are held out.
+        robustness: Also score each cell with its test subjects' units turned at random.
+        explain: Find what the best configuration relies on, where whole subjects or recordings are held out.
         learning_curve: Score the best configuration against the number of training subjects.
         events: The classes that are events. ``false_alarms_per_hour`` and ``event_tolerance`` go with them.
         adapt: Adapt each cell's model to each test subject's recordings, without their labels.
@@ -174,7 +174,8 @@ class Plan:
             new = (np.setdiff1d(subject, subject[split.test]) for split in self.splits)
             if not isinstance(study.cv, LeaveGroupsOut) or subject.min() < 0 or min(map(len, new)) < 2:
                 raise HarnetError(
-                    "learning_curve=true needs people who are held out, and at least two others to train on. "
+                    "learning_curve=true needs subjects who are held out, and at least two others to train "
+                    "on. "
                     "Use cv=loso or cv=group_kfold, on data with three subjects or more."
                 )
             if self.shards > 1:
@@ -297,7 +298,7 @@ class Plan:
             else:
                 others.append(data.classes[index])
         causes = (
-            (lone, "Only one person performs", "Record a second person"),
+            (lone, "Only one subject performs", "Record a second subject"),
             (others, f"One fold of cv={self.study.cv.name} holds every window of", "Record more"),
         )
         return [

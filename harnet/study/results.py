@@ -112,11 +112,13 @@ class Results:
     timelines: dict[str, dict[int, np.ndarray]] = field(default_factory=dict)
 
     def summary(self) -> pl.DataFrame:
-        """One row a configuration, best first.
+        """Sum the cells up by configuration.
 
-        Window scores are means over its scored cells, with standard deviations. Timeline and event scores
-        are pooled over them. The table is a Polars frame; ``to_pandas()`` needs ``pip install pandas
-        pyarrow``.
+        Window scores are means over the scored cells, with standard deviations. Timeline and event scores are
+        pooled over them.
+
+        Returns:
+            A Polars frame with a row for each, best first. ``to_pandas()`` needs pandas and pyarrow.
         """
         status = pl.col("status")
         table = (
@@ -156,9 +158,14 @@ class Results:
         )
 
     def person_confusion(self, rows: Iterable[int]) -> np.ndarray | None:
-        """``[subject, true class, predicted class + 1]`` of one configuration's cells in the first repeat.
+        """Split a configuration's confusion matrix by subject.
 
-        ``None`` if subjects are unknown, or if a run of format 1 tested several people in one cell.
+        Args:
+            rows: Its rows in ``cells``. The first repeat counts.
+
+        Returns:
+            ``[subject, true class, predicted class + 1]``. ``None`` if subjects are unknown, or if a run of
+            format 1 tested several subjects in one cell.
         """
         repeat, total = self.cells["repeat"], None
         for row in (int(row) for row in rows if repeat[int(row)] == 0):
@@ -175,7 +182,11 @@ class Results:
         return total
 
     def write_tables(self, folder: Path) -> None:
-        """Write results.csv and summary.csv."""
+        """Write results.csv and summary.csv.
+
+        Args:
+            folder: Where they go.
+        """
         optional = (*ON_REQUEST, *CELL_COLUMNS, *event_scores())
         empty = [name for name in (*ON_REQUEST, *CELL_COLUMNS) if self.cells[name].is_null().all()]
         summary = self.summary()
@@ -200,7 +211,14 @@ def find_runs(folder: Path) -> list[Path]:
 
 
 def load_results(folder: str | os.PathLike[str]) -> Results:
-    """Merge every run at or below ``folder``. A cell held twice is taken once, with a score if any."""
+    """Merge stored runs. A cell that is held twice is taken once, with a score if it has any.
+
+    Args:
+        folder: A run's folder, or one with runs below it.
+
+    Returns:
+        Every finished cell.
+    """
     root = Path(folder).expanduser()
     folders = find_runs(root)
     if not folders:

@@ -48,7 +48,7 @@ class Manifest:
         channels: Each with its ``name``, ``unit``, ``modality``, ``axis`` and ``physical_unit``.
         notices: Each with its ``message`` and ``level``.
         cells: The number of cells that this shard holds when it is complete.
-        protocol: Empty, or how the test person's data was used, such as per-person standardisation.
+        protocol: Empty, or how the test subject's data was used, such as per-subject standardisation.
         command: The shell command that runs the study; empty if it was started from Python.
         class_windows: The windows of each class; empty in format 1.
         defaults: The default settings of each group and of each type in ``study``. They stand in for the
@@ -97,7 +97,7 @@ class Batch:
         by_subject: int32 ``[cell, subject, 2]``: test windows labelled correctly, and test windows.
         curves: Training curves by name, float32 ``[cell, step]``, NaN once a cell has stopped.
         person_counts: int32 ``[entry, (cell, subject, place in the flattened confusion matrix, windows)]``,
-            for the cells of the first repeat that test several people.
+            for the cells of the first repeat that test several subjects.
     """
 
     rows: list[dict[str, Any]]

@@ -90,7 +90,7 @@ def subject_minutes(
     """Each subject's ``true`` and ``predicted`` minutes of each ``label``, within the time that has a label.
 
     Args:
-        wearers: Each stretch's subject.
+        subjects: Each stretch's subject.
     """
     subjects = list(dict.fromkeys(filter(None, wearers)))
     codes = {name: at for at, name in enumerate(subjects)}

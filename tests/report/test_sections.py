@@ -198,7 +198,7 @@ def test_the_curve_over_people_says_whether_more_would_help(tmp_path, last, verd
     scores = np.array([[0.5] * 3, [0.7] * 3, [np.nan, 0.7, 0.7], last])
     PeopleCurve("nb", "T", "acc", np.array([1, 2, 3, 4]), scores, scores).write(tmp_path)
     note = subjects.more_people(only(tmp_path, {("nb", "T"): last})).note
-    assert "from 2 to 4 people" in note
+    assert "from 2 to 4 subjects" in note
     assert verdict in note
 
 

@@ -115,3 +115,21 @@ def test_adapting_mends_a_shifted_subject_and_leaves_one_who_does_a_single_activ
     alone, changed = adapter.adapted(confidence[y == 2], points[y == 2], np.zeros(300, int))
     assert not changed.any()
     assert np.array_equal(alone, confidence[y == 2])
+
+
+def test_smoothing_is_not_recommended_for_recordings_of_one_activity_each(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    random = np.random.default_rng(0)
+    for subject in range(4):
+        for label, size in (("sit", 1.0), ("walk", 1.1)):
+            Path(f"files/subject{subject}").mkdir(parents=True, exist_ok=True)
+            pl.DataFrame(random.normal(0, size, (1500, 3)), ["x", "y", "z"]).write_csv(
+                f"files/subject{subject}/{label}.csv"
+            )
+    data = ["data=table", "data.path=files", "data.pattern={subject}/{label}.csv", "data.rate=50"]
+    sweep = ["-m", *data, "classifier=lda", "window.seconds=0.5,1", "smooth=null,auto", "explain=false"]
+    assert main([*sweep, "out=sweep"]) == 0
+    printed = " ".join(capsys.readouterr().out.split())
+    assert "Recommended" in printed
+    assert "predict smooth=auto" not in printed
+    assert pl.read_csv("sweep/summary.csv").select(pl.max("smoothed_accuracy") > pl.max("accuracy")).item()

@@ -118,7 +118,7 @@ def test_a_finished_run_gains_its_learning_curve_which_ends_at_its_own_scores(da
     assert curve.people.tolist() == [1, 2, 3]
     assert curve.accuracy[-1].tolist() == pytest.approx(results.cells["accuracy"])
     assert curve.accuracy[0].mean() < curve.accuracy[-1].mean()
-    with pytest.raises(HarnetError, match="needs people who are held out"):
+    with pytest.raises(HarnetError, match="needs subjects who are held out"):
         run(data, cv="kfold", learning_curve=True)
 
 

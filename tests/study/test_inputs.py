@@ -197,7 +197,7 @@ def test_warnings_go_to_stderr_even_without_progress(data, capsys):
     harnet.compare(lonely, "nb", trainer={"max_epochs": 3}, **QUIET)
     printed = capsys.readouterr()
     assert printed.out == ""
-    assert "Only one person performs sitting (p1)" in printed.err
+    assert "Only one subject performs sitting (p1)" in printed.err
     assert "trainer.max_epochs has no effect" in printed.err
     assert "cells" not in printed.err
     harnet.compare(lonely, "nb", cv="holdout", explain=False)

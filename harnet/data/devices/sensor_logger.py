@@ -65,7 +65,9 @@ def _motion(table: FilePreview, names: list[str], device: str) -> tuple[dict[int
 
 
 def _axes(table: FilePreview, names: list[str], file: str) -> tuple[dict[int, str], str]:
-    """A file of x, y and z. The values have a say, since a setting changes units and people rename files."""
+    """A file of x, y and z. The values have a say, since a setting changes units and subjects
+    rename files.
+    """
     columns = _columns(names, "")
     if "acc" not in file or "total" in file:
         return {}, ""

@@ -27,7 +27,7 @@ def _recognise(table: FilePreview) -> ExportFormat | None:
     }
     if not (devices or clocks):
         return None
-    # Each name starts with the device's number, which differs from one wearer to the next.
+    # Each name starts with the device's number, which differs from one subject to the next.
     prefix = min(devices) if len(devices) == 1 else ""
     names = {}
     for column, name in enumerate(headers):

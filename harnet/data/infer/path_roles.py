@@ -172,7 +172,7 @@ class Roles:
             return _pairs(slot, self.slots[self.taken["label"].at]) >= 1.5 * len(slot.distinct)
 
         options = list(filter(could_be, self._unkeyed("word", "code")))
-        # A lone number is more often a trial. One with trials after it, or with a folder, is a person.
+        # A lone number is more often a trial. One with trials after it, or with a folder, is a subject.
         numbers = self.free("number", "code")
         options = options or [
             at for at in self._unkeyed("number") if could_be(at) and (self._is_folder(at) or at < numbers[-1])

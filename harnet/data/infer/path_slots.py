@@ -99,7 +99,7 @@ def _cuts(slot: Slot, row: Sequence[str]) -> Iterator[tuple[Slot, Slot]]:
 def _cost(whole: Slot, left: Slot, right: Slot) -> int | None:
     """How many forms the two parts take between them, or ``None`` if they belong together.
 
-    People times activities give many names from few parts. Cutting climb_stairs in two saves nothing.
+    Subjects times activities give many names from few parts. Cutting climb_stairs in two saves nothing.
     """
     forms, first, second = ({re.sub(r"[\d\0]+", "#", v) for v in s.distinct} for s in (whole, left, right))
     cost = len(first) + len(second)

@@ -91,7 +91,7 @@ def signal_files(sources: Sequence[SourceFile], selection: Selection) -> dict[So
     Of many files, an even sample is opened, and the others are judged by those whose names have their form.
     """
     step = -(-len(sources) // MOST_OPENED)
-    # A fixed stride could fall in step with the layout, and see one person or one sensor only.
+    # A fixed stride could fall in step with the layout, and see one subject or one sensor only.
     sample = np.random.default_rng(0).permutation(len(sources))[::step]
     seen = {sources[index]: preview(sources[index], selection) for index in sample}
     forms = defaultdict(list)

@@ -65,9 +65,13 @@ def survey(path: PathLike | Sequence[PathLike], *, guess: bool = True, **given: 
     """Look at a file, folder, glob or archive, and find the settings that read it.
 
     Args:
+        path: Where the recordings are.
         guess: Whether to settle what the files leave open: a rate that nothing states, columns without a
             header, and parts of paths that no word explains. If not, only what is plain is taken.
         given: Settings of ``conf/data/table.yaml``. They are kept, and nothing is guessed in their place.
+
+    Returns:
+        The ``settings``, with ``notices`` that state each guess. Its ``load()`` reads the data that way.
     """
     entries = [str(entry) for entry in as_list(path)]
     given = {key: value for key, value in given.items() if value is not None}

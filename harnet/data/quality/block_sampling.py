@@ -14,7 +14,7 @@ from harnet.data.quality.diagnosis import SignalChecker, notices_of
 from harnet.data.quality.profile import SignalFault
 
 BLOCKS_A_PIECE, MOST_BLOCKS = 240, 1500
-#: A recording with fewer blocks is checked only with the rest of its wearer's.
+#: A recording with fewer blocks is checked only with the rest of its subject's.
 BLOCKS_ALONE = 30
 #: A long recording is checked in spans of this length, since a sensor may be put back on the wrong way round.
 SPAN_HOURS = 12

@@ -11,6 +11,7 @@ import numpy as np
 from harnet.data.dataset import Channel, Dataset
 from harnet.data.physical_units import FACTORS, quantity
 from harnet.data.quality.blocks import BLOCK_SECONDS, Blocks, block_samples, evenly, whole_blocks
+from harnet.memory import sampled
 
 KEPT_BLOCKS, SAMPLED_BLOCKS = 1000, 20_000
 #: A sensor reads a steady field if the size of its mean varies by less than this factor.
@@ -107,8 +108,8 @@ def fit_profile(dataset: Dataset, window_seconds: float) -> Profile:
     subjects: dict[str | None, int] = {}
     samples, codes = [], []
     for recording in dataset.recordings:
-        samples.append(whole_blocks(recording.signal, length)[::stride])
-        labels = recording.labels[length // 2 :: length * stride][: len(samples[-1])]
+        samples.append(sampled(whole_blocks(recording.signal, length), np.s_[::stride]))
+        labels = sampled(recording.labels, np.s_[length // 2 :: length * stride])[: len(samples[-1])]
         subject = subjects.setdefault(recording.subject, len(subjects))
         codes.append(np.column_stack([np.full(len(labels), subject), labels]))
     blocks, code = Blocks.of(np.concatenate(samples)), np.concatenate(codes).astype(np.int32)
@@ -129,7 +130,7 @@ def fit_profile(dataset: Dataset, window_seconds: float) -> Profile:
 
 
 def typical_gravity(channels: Sequence[Channel], profile: Profile) -> float:
-    """The median size of an accelerometer's reading, which is about 1 g whatever the wearer does."""
+    """The median size of an accelerometer's reading, which is about 1 g whatever the subject does."""
     columns = [index for index, channel in enumerate(channels) if channel.modality == "acc"]
     if not columns or len(columns) % 3:
         return 0.0

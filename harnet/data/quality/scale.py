@@ -37,7 +37,7 @@ class Scale:
 
 
 def plausible_units(sensor: SensorProfile, profile: Profile) -> list[str]:
-    """The physical units in which the training values would be those of a person on Earth."""
+    """The physical units in which the training values would be those of a subject on Earth."""
     kind = quantity(sensor.modality)
     if sensor.steady:
         bounds, size = FIELDS.get(kind), np.median(sensor.size(profile.mean))
@@ -75,7 +75,7 @@ def scale_of(
 
 
 def _witness(sensor: SensorProfile, sensors: Sequence[SensorProfile]) -> SensorProfile | None:
-    """A sensor in the same place that shows how lively the wearer is; at best one that feels gravity."""
+    """A sensor in the same place that shows how lively the subject is; at best one that feels gravity."""
     others = [
         other
         for other in sensors

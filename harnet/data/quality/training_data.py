@@ -13,6 +13,7 @@ from harnet.data.quality.blocks import BLOCK_SECONDS, Blocks, block_samples, eve
 from harnet.data.quality.faults import clipped_channels, dead_channels
 from harnet.data.quality.orientation import misplaced_units
 from harnet.data.quality.profile import TINY, Profile, SensorProfile, sensors_of
+from harnet.memory import sampled
 from harnet.text import listing
 
 BLOCKS_A_GROUP, FEWEST_BLOCKS, FEWEST_GROUPS, REST_BLOCKS = 300, 10, 3, 1000
@@ -79,8 +80,8 @@ def _odd_groups(dataset: Dataset) -> Iterator[Notice]:
             if recording.subject not in reported and not (by_subject and recording.subject is None):
                 groups[f"subject {recording.subject}" if by_subject else recording.name].append(recording)
         most = BLOCKS_A_GROUP if by_subject else 3 * FEWEST_BLOCKS
-        sampled = {name: _sample(own, dataset.rate, most) for name, own in groups.items()}
-        blocks = {name: own for name, own in sampled.items() if own is not None}
+        samples = {name: _sample(own, dataset.rate, most) for name, own in groups.items()}
+        blocks = {name: own for name, own in samples.items() if own is not None}
         if len(blocks) < FEWEST_GROUPS:
             continue
         pooled = Blocks.join(list(blocks.values()))
@@ -150,7 +151,7 @@ def _sample(recordings: Sequence[Recording], rate: float, most: int = REST_BLOCK
         return None
     owner = np.searchsorted(edges, chosen, "right") - 1
     parts = [
-        whole_blocks(recordings[at].signal, length)[chosen[owner == at] - edges[at]]
+        sampled(whole_blocks(recordings[at].signal, length), chosen[owner == at] - edges[at])
         for at in np.unique(owner)
     ]
     return Blocks.of(np.concatenate(parts))

@@ -78,7 +78,9 @@ def export(
         raise HarnetError(f"{', '.join(table)}: the table reader's settings apply only to a path.")
     if model.segments or model.personal:
         kind = (
-            "labels segments of any length (window=segments)" if model.segments else "was adapted to a wearer"
+            "labels segments of any length (window=segments)"
+            if model.segments
+            else "was adapted to a subject"
         )
         raise HarnetError(
             f"This model {kind}, which cannot be exported. Train one on windows, with all the data."

@@ -62,7 +62,7 @@ def export_onnx(model: Pipeline, out: Path, windows: np.ndarray) -> float:
             f"classifier is {own_name(classifier)}. Train one of those, or try format=c."
         )
     if model.personal or model.segments:
-        kind = "was adapted to a wearer" if model.personal else "labels segments of any length"
+        kind = "was adapted to a subject" if model.personal else "labels segments of any length"
         raise HarnetError(
             f"This model {kind}, which the ONNX file cannot express. Export one trained on windows of "
             "fixed length, before adapting it."

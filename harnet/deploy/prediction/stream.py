@@ -70,9 +70,14 @@ class Stream:
         self._nothing = self._table(*self._decoder.push(self._decoder.held, last=False))
 
     def push(self, samples: Any) -> pl.DataFrame:
-        """Take ``[time, channel]``, a table with names, or one sample; return the windows now final.
+        """Take the next samples.
 
-        For a model with events, the column ``event`` names the event that a window raises, if any.
+        Args:
+            samples: ``[time, channel]``, a table with names, or one sample.
+
+        Returns:
+            The windows that are now final. For a model with events, the column ``event`` names the event that
+            a window raises, if any.
         """
         if self._closed:
             raise HarnetError("This stream is closed. Start another with model.stream().")

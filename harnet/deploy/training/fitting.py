@@ -59,7 +59,7 @@ def train(
 ) -> Model:
     """Fit the reduction and a copy of the classifier on every labelled window.
 
-    With ``calibrate``, both are also fitted without some people, for ``probability`` and ``smooth="auto"``.
+    With ``calibrate``, both are also fitted without some subjects, for ``probability`` and ``smooth="auto"``.
     """
     check_choice("calibrate", calibrate, (True, False))
     check_number("seed", seed, at_least=0, whole=True)
@@ -167,9 +167,9 @@ def evaluate_unknown(
     unknown: bool | float = True,
     compute: Compute | None = None,
 ) -> pl.DataFrame:
-    """Hold each activity out of training in turn, and count what is called unknown in new people.
+    """Hold each activity out of training in turn, and count what is called unknown in new subjects.
 
-    People are dealt into four folds; without at least two of them, stretches of time are. The result has
+    Subjects are dealt into four folds; without at least two of them, stretches of time are. The result has
     a row for each ``activity``: the share of its windows that were ``detected``, and the share of the other
     activities' windows that were ``false_alarms``. No classifier or reduction plays a part.
     """

@@ -32,7 +32,7 @@ FEWEST_WINDOWS = 10
 VOTE_SIZES = (2, 3, 5, 9, 17, 33, 65)
 SAME_WEARER = (
     "Training had no second subject for most activities, so probability is calibrated on other stretches of "
-    "time. For a new wearer it will be too high."
+    "time. For a new subject it will be too high."
 )
 
 

@@ -1,10 +1,10 @@
 """The Triton back end: a program a cell takes its network through a whole epoch.
 
 Every product is cut into square tiles, so one compiled kernel serves any number and width of layers. The
-weights and one block of rows' values lie in memory, where they fit the card's caches. Threads pass these to
+weights and one block of rows' values lie in memory, where they fit the GPU's caches. Threads pass these to
 each other, and Triton orders none of that by itself: a barrier follows each stage that the next one reads.
 
-Products are in full float32. TF32 would make the labels depend on the card.
+Products are in full float32. TF32 would make the labels depend on the GPU.
 """
 
 from __future__ import annotations
@@ -27,7 +27,7 @@ TILE = tl.constexpr(32)
 #: A product's inner length at a time. Its operands are in registers.
 DEPTH = tl.constexpr(16)
 WARPS = 4
-#: One program takes a tile after another. For more weights, products spread over the card are quicker.
+#: One program takes a tile after another. For more weights, products spread over the GPU are quicker.
 MOST_WEIGHTS = 2**17
 TANH, RELU = (tl.constexpr(ACTIVATIONS.index(name)) for name in ("tanh", "relu"))
 MEASURING, DESCENDING = tl.constexpr(MEASURE), tl.constexpr(DESCEND)

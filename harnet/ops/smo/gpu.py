@@ -2,7 +2,7 @@
 
 A step passes over the machine's rows twice, a tile at a time, so one compiled kernel serves every size. The
 variables stay in memory between the passes. At 30 features they are a seventh of what a step reads; the
-rest is the cell's rows, which its machines share in the card's second cache.
+rest is the cell's rows, which its machines share in the GPU's second cache.
 
 Threads of one program pass values to each other through that memory. Triton orders none of this by itself,
 so a barrier stands between every write and another thread's read, and between that read and the next write.

@@ -26,7 +26,7 @@ INF = tl.constexpr(float("inf"))
 WIDEST_STRIP = 32
 #: With several they cannot, so a square of costs is summed at a time, and each load serves a side of it.
 SQUARE = 8
-#: Enough to fill the largest card several times over. Each takes query after query, and reuses its column.
+#: Enough to fill the largest GPU several times over. Each takes query after query, and reuses its column.
 PROGRAMS = 8192
 #: Cells of the table for one launch: under a second, so that an interrupt is soon heard.
 CELLS_A_LAUNCH = 2**39

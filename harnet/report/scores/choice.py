@@ -121,9 +121,7 @@ def choice_among(comparisons: Sequence[Comparison], margin: float) -> Choice | N
     if (len(peers) < 2 and not decides) or peers[0].manifest.events:
         return None
     # Where every recording is one activity, smoothing only learns the protocol.
-    flatters = any(
-        "smooth" in n["message"].lower() for c in peers for run in c.runs for n in run.manifest.notices
-    )
+    flatters = any("holds one activity" in doubt for doubt in peers[0].smoothing_doubts)
     options = [
         Option(comparison, one, smoothed, seconds)
         for comparison in peers

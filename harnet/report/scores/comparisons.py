@@ -177,6 +177,16 @@ class Comparison:
         scores = np.stack([one.scores for one in self.ranked])
         return np.concatenate([nested_scores(scores[:, some]) for some in folds])
 
+    @property
+    def smoothing_doubts(self) -> list[str]:
+        """Why smoothing flatters on this data. A smoothed run says so, even if a plain one has its cells."""
+        manifests = [
+            run.manifest for run in self.results.runs if run.manifest.dataset == self.manifest.dataset
+        ]
+        said = [n["message"] for own in (self.manifest, *manifests) for n in own.notices]
+        doubts = [message for message in said if "smoothing flatters" in message]
+        return list({message[:20]: message for message in reversed(doubts)}.values())[::-1]
+
     def timeline_seconds(self, one: Configuration, name: str = "timeline") -> np.ndarray | None:
         """``[sample, (right, true, predicted), class]``, if its held-out recordings were labelled whole."""
         stored = self.results.timelines.get(name, {})

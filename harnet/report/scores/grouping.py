@@ -28,7 +28,9 @@ Row = dict[str, Any]
 
 
 def compare(results: Results) -> list[Comparison]:
-    """Every comparison: data in the order of its folders' names, then plain results and new people first."""
+    """Every comparison: data in the order of its folders' names, then plain results and new
+    subjects first.
+    """
     status, scored = pl.col("status"), pl.col("accuracy").is_not_null()
     means = ("balanced_accuracy", "fit_seconds", "predict_seconds", "n_test", "n_features")
     rows = (
@@ -122,7 +124,7 @@ def _comparison(results: Results, rows: list[Row], columns: dict[str, np.ndarray
     scores, repeats, folds = scores[:, used], repeats[used], folds[used]
     places, sample = list(zip(repeats.tolist(), folds.tolist(), strict=True)), np.arange(len(folds))
     test_to_train = float(columns["n_test"][cells].sum() / max(columns["n_train"][cells].sum(), 1))
-    if first["cv"] in HELD_OUT and used.any():  # a repeat is the same person again, not new evidence
+    if first["cv"] in HELD_OUT and used.any():  # a repeat is the same subject again, not new evidence
         people, sample = np.unique(folds, return_inverse=True)
         scores = np.stack([scores[:, folds == one].mean(axis=1) for one in people], axis=1)
         repeats, test_to_train = np.zeros(scores.shape[1], int), 0.0

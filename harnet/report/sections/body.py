@@ -71,7 +71,7 @@ HEIGHT, HALF_WIDTH, REACH, LINE = 204, 52, 170, 9.5
 
 @dataclass(frozen=True)
 class Site:
-    """``x`` is negative on the wearer's right, who faces the reader. A limb's site may lack its side."""
+    """``x`` is negative on the subject's right, who faces the reader. A limb's site may lack its side."""
 
     x: float
     y: float
@@ -126,7 +126,7 @@ def body(comparison: Comparison, margin: float, gains: list[Contribution]) -> Ch
         figure.set_size_inches(2 * REACH / 72, (bottom + 16) / 72)
         figure.set_layout_engine("none")
 
-    note = "Units are placed by their names, on a wearer who faces you."
+    note = "Units are placed by their names, on a subject who faces you."
     if set(placed) - set(small.units):
         note += " Blue units are in the smallest sensor set."
     if gains:

@@ -1,4 +1,4 @@
-"""Scores after smoothing over time, and with the test person's units turned, beside the plain ones."""
+"""Scores after smoothing over time, and with the test subject's units turned, beside the plain ones."""
 
 from __future__ import annotations
 
@@ -20,9 +20,9 @@ from harnet.report.wording import capitalised, percent, points, signed_span
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-TITLES = {"smoothed": "smoothed over time", "turned": "with each test person's units turned at random"}
+TITLES = {"smoothed": "smoothed over time", "turned": "with each test subject's units turned at random"}
 NOTES = {
-    "smoothed": "The ranking uses the plain scores. The strength of smoothing was chosen on training people, "
+    "smoothed": "The ranking uses the plain scores. Smoothing was tuned on the training subjects, "
     "and can be none.",
     "turned": "The models are the same, trained on the units as they were worn.",
 }

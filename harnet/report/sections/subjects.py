@@ -1,4 +1,4 @@
-"""Who is hard to recognise, what they are taken to be doing, and whether more people would help."""
+"""Who is hard to recognise, what they are taken to be doing, and whether more subjects would help."""
 
 from __future__ import annotations
 
@@ -122,7 +122,7 @@ def missed_activities(comparison: Comparison, counts: np.ndarray, hardest: list[
 
     if len(names) > MOST_CLASSES:
         return None
-    note = "A dark row is a hard activity, a dark column a hard person, a lone dark cell one person's way."
+    note = "A dark row is a hard activity, a dark column a hard subject, a lone dark cell one subject's way."
     note += f" The hardest {len(shown)} of {len(hardest):,} subjects." if shown != hardest else ""
     title = f"Windows missed (%) by activity and subject with {comparison.best.name}"
     return Chart("subject-misses", title, comparison.title, note, draw)
@@ -149,17 +149,17 @@ def more_people(comparison: Comparison) -> Chart | None:
 
     note = "The mean with its 95% interval, and each split in grey."
     if len(people) > 1:
-        # One more person gains too little to see, so the last doubling is judged.
+        # One more subject gains too little to see, so the last doubling is judged.
         half = int(np.argmin(abs(people[:-1] - people[-1] / 2)))
         gain = t_interval(scores[-1] - scores[half])
         verdict = (
-            "More people are likely to help."
+            "More subjects are likely to help."
             if gain.low > 0
             else "These splits do not show that more would help."
         )
         note += (
-            f" Going from {people[half]} to {people[-1]} people changed the score by {points(gain.mean)} "
+            f" Going from {people[half]} to {people[-1]} subjects changed the score by {points(gain.mean)} "
             f"points (95% interval {signed_span(gain)}), to {percent(scores[-1].mean())}%. {verdict}"
         )
-    title = f"{comparison.measure_heading} of {curve.classifier} against the number of training people"
+    title = f"{comparison.measure_heading} of {curve.classifier} against the number of training subjects"
     return Chart("training-people", title, comparison.title, note, draw)

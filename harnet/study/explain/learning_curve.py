@@ -1,4 +1,4 @@
-"""The best configuration's score against the number of people that it trains on."""
+"""The best configuration's score against the number of subjects that it trains on."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ MOST_SPLITS = 12
 
 
 def people_curve(source: ProblemSource, candidate: Candidate, subset: Subset) -> PeopleCurve:
-    """Each split draws its training people in its own order, so a larger set holds every smaller one."""
+    """Each split draws its training subjects in its own order, so a larger set holds every smaller one."""
     plan, subject = source.plan, source.plan.windows.subject
     splits = [split for split in plan.splits if split.repeat == 0][:MOST_SPLITS]
     others = [np.setdiff1d(subject, subject[split.test]) for split in splits]

@@ -125,7 +125,7 @@ class Explanation(StoredPart):
 
 @dataclass(frozen=True, eq=False)
 class PeopleCurve(StoredPart):
-    """The best configuration's scores ``[size, split]`` when it trains on ``people[size]`` random people.
+    """The best configuration's scores ``[size, split]`` when it trains on ``people[size]`` random subjects.
 
     A fit that failed has NaN.
     """

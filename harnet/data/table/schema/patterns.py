@@ -118,6 +118,6 @@ def describe(path: str, fields: dict[str, str]) -> PathFacts:
 
 
 def _modality(part: tuple[str, ...]) -> str:
-    # In a path, "user" is a person; and a word like "light" names a sensor only if it stands alone.
+    # In a path, "user" is a subject; and a word like "light" names a sensor only if it stands alone.
     found = names.modality_in(tuple(word for word in part if word not in ("user", "free")))
     return "" if found == "other" or (found in names.OTHER_SIGNALS and len(part) > 1) else found

@@ -24,7 +24,7 @@ MAX_CLASSES = 1000
 MAX_GROUPS = 100_000
 LARGEST_VALUE = 1e15
 HEADER_SUSPECTS = 200
-INITIALS = "NA"  # R's word for a missing value, and some people's name.
+INITIALS = "NA"  # R's word for a missing value, and some subjects' name.
 FEW_ROWS = 50
 Arrays = dict[str | int, np.ndarray]
 
@@ -150,7 +150,7 @@ class RowReader:
             stream.trial += (name,)
 
     def _settle_subjects(self, codes: np.ndarray, broken: np.ndarray) -> None:
-        """A row is given to a person only where the table shows it to be theirs."""
+        """A row is given to a subject only where the table shows it to be theirs."""
         book, name = self.books.subjects, self.table.name
         if (initials := book.codes.get(INITIALS.casefold())) is not None and (
             marked := codes == initials
@@ -160,7 +160,7 @@ class RowReader:
                 codes[marked] = BLANK
             else:
                 self.findings.warn(
-                    f"{INITIALS} is taken as a person's name. If it means no subject, empty those cells.",
+                    f"{INITIALS} is taken as a subject's name. If it means no subject, empty those cells.",
                     name,
                 )
         named = np.flatnonzero(codes != BLANK) if (codes[:FEW_ROWS] != BLANK).sum() == 1 else np.arange(0)
