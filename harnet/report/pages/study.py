@@ -127,7 +127,7 @@ class StudyPage:
             unscored=[one.title for one in comparisons if not one.ranked],
             answers=answers,
             next_steps=steps,
-            unanswered=len(self.groups) - len(self.answered),
+            unanswered=0 if self.choice else len(self.groups) - len(self.answered),
             undetailed=len(self.ranked) - len(self.detailed),
             chapters=self.chapters,
             data=first_of_each(comparisons, lambda one: one.data_name),

@@ -110,7 +110,8 @@ class Comparison:
 
     @property
     def data_name(self) -> str:
-        return " ".join([self.dataset, *as_words(self.data_settings)])
+        stated = (word for word in as_words(self.data_settings) if not word.endswith("=null"))
+        return " ".join([self.dataset, *stated])
 
     @property
     def scheme_name(self) -> str:
