@@ -10,9 +10,8 @@ from torch import Tensor
 
 from harnet.errors import check_number
 from harnet.evaluation.inner_folds import deal_blocks
-from harnet.ops.eigen import NOISE, leading_eigenpairs
-from harnet.ops.rows import range_scale
 from harnet.reduction.base import Transform
+from harnet.reduction.pca import components_of_few_rows
 
 FALSE_ALARMS = 0.1
 REFERENCES, COMPONENTS, BLOCKS, CHUNK_ROWS = 2000, 30, 5, 1024
@@ -78,7 +77,7 @@ def fit_novelty(values: Tensor, label: np.ndarray, subject: np.ndarray) -> Novel
     members = [rows[np.linspace(0, len(rows) - 1, min(len(rows), quota)).astype(int)] for rows in members]
     chosen = values[np.concatenate(members)]
     labels = torch.from_numpy(np.repeat(np.arange(len(members)), [len(rows) for rows in members]))
-    transform = _principal_components(chosen)
+    transform = components_of_few_rows(chosen, COMPONENTS)
     references = project(transform, chosen)
 
     # Where a class has no second subject, other stretches of time stand in for other subjects.
@@ -100,19 +99,6 @@ def fit_novelty(values: Tensor, label: np.ndarray, subject: np.ndarray) -> Novel
     return Novelty(
         transform, references, labels, spread, _novelty_score(nearest, spread).float().sort().values
     )
-
-
-def _principal_components(values: Tensor) -> Transform:
-    """From the Gram matrix of the rows or of the columns, whichever is smaller."""
-    scale, mean = range_scale(values.amin(0), values.amax(0)), values.mean(0)
-    rows = (values - mean) * scale
-    wide = rows.shape[1] >= len(rows)
-    gram = rows @ rows.T if wide else rows.T @ rows
-    variances, vectors = leading_eigenpairs(gram[None], min(COMPONENTS, len(gram)))
-    count = max(1, int((variances > 10 * NOISE * variances.max()).sum()))
-    axes = vectors[0, :, :count]
-    axes = torch.nn.functional.normalize(rows.T @ axes, dim=0) if wide else axes.contiguous()
-    return Transform(mean, scale, torch.arange(len(mean), device=values.device), axes)
 
 
 def _distances(rows: Tensor, references: Tensor) -> Tensor:

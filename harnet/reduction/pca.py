@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+import torch
 from torch import Tensor
 
 from harnet.compute import Compute
 from harnet.errors import HarnetError
+from harnet.ops.eigen import NOISE, leading_eigenpairs
 from harnet.ops.moments.sums import Moments
 from harnet.ops.principal_axes import principal_axes
+from harnet.ops.rows import range_scale
 from harnet.reduction.base import Reduction, Transform, columns_of
 from harnet.reduction.inputs import Cell, FeatureTable
 
@@ -56,3 +59,16 @@ def fit_components(
     matrices = principal_axes([own.scatter for own in moments], columns, components, compute)
     scaling = {own: (own.mean.float(), own.scale) for own in set(moments)}
     return [Transform(*scaling[own], columns[cell], matrices[cell]) for cell, own in enumerate(moments)]
+
+
+def components_of_few_rows(values: Tensor, most: int) -> Transform:
+    """The same transform for one table. If it is wide, the rows' Gram matrix replaces its scatter matrix."""
+    scale, mean = range_scale(values.amin(0), values.amax(0)), values.mean(0)
+    rows = (values - mean) * scale
+    wide = rows.shape[1] >= len(rows)
+    gram = rows @ rows.T if wide else rows.T @ rows
+    variances, vectors = leading_eigenpairs(gram[None], min(most, len(gram)))
+    count = max(1, int((variances > 10 * NOISE * variances.max()).sum()))
+    axes = vectors[0, :, :count]
+    axes = torch.nn.functional.normalize(rows.T @ axes, dim=0) if wide else axes.contiguous()
+    return Transform(mean, scale, torch.arange(len(mean), device=values.device), axes)

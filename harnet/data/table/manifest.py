@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from difflib import get_close_matches
 from pathlib import Path
 
 import polars as pl
@@ -30,7 +33,9 @@ class FileManifest:
         folder = Path(source.location).parent
         stored: dict[Path, None] = {}
         for line, row in enumerate(rows, 2):
-            cells = {name: unquoted(row[name]) for name in COLUMNS if row.get(name)}
+            cells = {name: unquoted(row[name]) for name in COLUMNS if (row.get(name) or "").strip()}
+            if not cells:
+                continue
             if "path" not in cells:
                 raise HarnetError(f"{source.name} line {line} has no path. Fill it in, or delete the row.")
             path = _resolved(folder, cells["path"])
@@ -64,11 +69,12 @@ class FileManifest:
         header = next(
             (row for row in Document("", first[:1000]).rows[:2] if "path" in map(str.lower, row)), []
         )
-        unknown = [name for name in header if name and name.lower() not in (*COLUMNS, "note", "notes")]
-        if not header or len(unknown) > 1:
+        unknown = [name for name in header if name and name.lower() not in COLUMNS]
+        if not header or len(unknown) > 2:  # three more columns are rather a sensor's axes
             return None
-        if unknown:
-            raise unknown_name(f"column of the manifest {source.name}", unknown[0], COLUMNS)
+        for name in unknown:  # the user's remarks, unless the name is misspelt
+            if get_close_matches(name.lower(), COLUMNS, cutoff=0.7):
+                raise unknown_name(f"column of the manifest {source.name}", name, COLUMNS)
         return cls(source, Document(source.name, first + b"".join(blocks).decode()).records("path") or [])
 
     def described(self, sources: Sequence[SourceFile]) -> list[tuple[SourceFile, PathFacts]]:
@@ -91,12 +97,12 @@ class FileManifest:
         )
 
     def _number(self, cells: Mapping[str, str], name: str) -> float:
-        try:
-            return float(cells[name].replace(",", "."))
-        except ValueError:
-            raise HarnetError(
-                f"{self.source.name}: the {name} of {cells['path']} must be a number, not '{cells[name]}'."
-            ) from None
+        with suppress(ValueError):
+            if math.isfinite(number := float(cells[name].replace(",", "."))):
+                return number
+        raise HarnetError(
+            f"{self.source.name}: the {name} of {cells['path']} must be a number, not '{cells[name]}'."
+        )
 
 
 def _resolved(folder: Path, cell: str) -> Path:

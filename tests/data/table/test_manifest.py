@@ -117,3 +117,13 @@ def test_only_the_subjects_in_use_are_warned_of():
     dataset = read_table("data", files="*-*", pattern="{label}-{subject}.csv", rate=50)
     assert "wave-bob.csv" in said(dataset.only(subjects=["bob"]))
     assert "wave-bob.csv" not in said(dataset.only(subjects=["ann"]))
+
+
+def test_remarks_and_blank_rows_are_allowed_but_a_rate_must_be_a_number():
+    text = "path,label,rate,Remarks\ndata/wave-ann.csv,wave,{},loose strap\n   \n,,,to do\n"
+    Path("list.csv").write_text(text.format(25))
+    dataset = read_table(path="list.csv")
+    assert (dataset.classes, dataset.rate, len(dataset.recordings)) == (("wave",), 25, 1)
+    Path("list.csv").write_text(text.format("NaN"))
+    with pytest.raises(HarnetError, match="must be a number, not 'NaN'"):
+        read_table(path="list.csv")
