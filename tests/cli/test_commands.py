@@ -221,7 +221,7 @@ def test_every_config_composes_to_what_python_builds(group):
     "experiment", sorted(set(catalog.choices("experiment")) - {"heterogeneous_positions"})
 )
 def test_every_experiment_states_its_size(experiment, capsys):
-    assert main([f"experiment={experiment}", "data=demo", "data.subjects=2", "dry_run=true"]) == 0
+    assert main([f"experiment={experiment}", "data=demo", "data.subjects=3", "dry_run=true"]) == 0
     assert " cells (" in " ".join(capsys.readouterr().out.split())
 
 
@@ -234,7 +234,7 @@ def test_a_chosen_kind_of_window_wins_over_an_experiments():
 
 def test_the_help_names_only_what_exists():
     for group, names in re.findall(r"^  (\w+)= +(.*)", HELP["study"], re.MULTILINE):
-        listed = set(re.split(r"[ ,\[\]]+", re.sub(r"\(.*?\)|a path, or|one, or a list:|\.\.\.", "", names)))
+        listed = set(re.split(r"[ ,\[\]]+", re.sub(r"\(.*?\)|a path, a manifest.csv, or|one, or a list:|\.\.\.", "", names)))
         assert listed - {""} <= set(catalog.choices(group))
     assert set(HELP) == {"study", *COMMANDS}
 

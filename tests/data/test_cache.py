@@ -145,5 +145,7 @@ def test_an_entry_that_other_code_read_is_not_served(source, monkeypatch, tmp_pa
     monkeypatch.setattr(cache, "__file__", str(tmp_path / "package" / "cache.py"))
     for code in ("old", "old", "corrected"):
         reader.write_text(code)
+        cache._readers_digest.cache_clear()  # as in a new process
         source.load()
+    cache._readers_digest.cache_clear()
     assert source.reads == 2

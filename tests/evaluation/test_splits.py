@@ -129,6 +129,7 @@ def test_sensor_combinations_follow_the_channels():
     assert counts == {
         "all": 1,
         "single_units": 5,
+        "search": 5,  # its first round
         "unit_combinations": 31,
         "modality_combinations": 7,
         "unit_and_modality_combinations": 37,

@@ -87,7 +87,8 @@ def test_shards_extract_each_windows_features_once(monkeypatch):
         StandardFeatures, "extract", lambda self, w, *rest: counted.append(len(w)) or extract(self, w, *rest)
     )
     assert main(["-m", *STUDY, "shard=0,1,2", "shards=3", "out=sharded"]) == 0
-    assert counted.count(harnet.load_results("sharded").runs[0].manifest.windows) == 1
+    windows = harnet.load_results("sharded").runs[0].manifest.windows
+    assert sum(windows <= count < 2 * windows for count in counted) == 1  # with those that span a change
     assert len(harnet.load_results("sharded").cells) == 6
 
 
