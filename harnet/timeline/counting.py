@@ -59,7 +59,7 @@ def count_cycles(signal: np.ndarray, rate: float) -> Count | None:
         The count and the cadence, or ``None`` if the signal is not periodic.
 
     Examples:
-        >>> harnet.count_cycles(np.sin(2 * np.pi * 0.5 * np.arange(1000) / 50), rate=50).count
+        >>> harnet.count_cycles(1 - np.cos(2 * np.pi * 0.5 * np.arange(1000) / 50), rate=50).count
         10
     """
     check_number("rate", rate, above=0)

@@ -234,7 +234,11 @@ def test_a_chosen_kind_of_window_wins_over_an_experiments():
 
 def test_the_help_names_only_what_exists():
     for group, names in re.findall(r"^  (\w+)= +(.*)", HELP["study"], re.MULTILINE):
-        listed = set(re.split(r"[ ,\[\]]+", re.sub(r"\(.*?\)|a path, a manifest.csv, or|one, or a list:|\.\.\.", "", names)))
+        listed = set(
+            re.split(
+                r"[ ,\[\]]+", re.sub(r"\(.*?\)|a path, a manifest.csv, or|one, or a list:|\.\.\.", "", names)
+            )
+        )
         assert listed - {""} <= set(catalog.choices(group))
     assert set(HELP) == {"study", *COMMANDS}
 

@@ -34,4 +34,8 @@ def test_the_references_load_neither_numba_nor_the_rest_of_harnet():
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     ).stdout.split()
     assert "numba" not in loaded
-    assert {name.split(".")[1] for name in loaded if name.startswith("harnet.")} == {"ops", "forks"}
+    assert {name.split(".")[1] for name in loaded if name.startswith("harnet.")} == {
+        "ops",
+        "forks",
+        "version",
+    }

@@ -267,7 +267,7 @@ def test_an_interrupted_forward_selection_keeps_its_finished_cells(data, tmp_pat
     with pytest.raises(KeyboardInterrupt):
         harnet.compare(data, **study, out=tmp_path)
     resumed = harnet.compare(data, **study, out=tmp_path)
-    assert len(selected) == 40 + 8
+    assert len(selected) == 40 + 8 + 1  # the first split is fitted again, for its held-out predictions
     assert scores(resumed) == scores(harnet.compare(data, **study))
 
 

@@ -12,7 +12,7 @@ MOST_ROWS = 250
 ROWS_ON_A_PAGE = 35
 #: What a column of a two-column article holds, and how many floats LaTeX can keep waiting.
 COLUMN_CHARACTERS, WAITING_FLOATS = 55, 12
-PROSE = r"p{0.6\linewidth}"
+PROSE, PROSE_CHARACTERS = r"p{0.6\linewidth}", 36
 SHRINK_TO_FIT = r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"
 MARKDOWN = str.maketrans(
     {mark: f"\\{mark}" for mark in "\\`*_[]|#"}
@@ -106,7 +106,9 @@ class Table:
             + r" \\"
             for row in rows
         ]
-        lines, size = [r"% \usepackage{booktabs,graphicx}"], ROWS_ON_A_PAGE // (3 if any(prose) else 1)
+        longest = max((len(cell.text) for row in rows for cell in row if cell.prose), default=0)
+        size = max(1, ROWS_ON_A_PAGE // (1 + longest // PROSE_CHARACTERS))
+        lines = [r"% \usepackage{booktabs,graphicx}"]
         if max("".join([caption, *head, *body])) > "\u017f":
             lines.append("% Its non-Latin characters need XeLaTeX or LuaLaTeX, and a font that has them.")
         for part, first in enumerate(range(0, max(len(body), 1), size)):
