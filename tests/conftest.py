@@ -24,3 +24,13 @@ def real_data():
     if not os.environ.get("HARNET_DATA"):
         pytest.skip("HARNET_DATA is unset, so the public data sets are not at hand")
     return Path(os.environ["HARNET_DATA"])
+
+
+@pytest.fixture
+def blank_figures(monkeypatch):
+    """For tests of commands that look at no figure. Drawing would take most of their time."""
+    from matplotlib.figure import Figure
+
+    from harnet.report.figures.chart import Chart
+
+    monkeypatch.setattr(Chart, "_build", lambda _: (Figure(figsize=(1, 1)), ""))

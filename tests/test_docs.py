@@ -32,7 +32,9 @@ def commands(block):
 
 @pytest.mark.slow
 @each_page
-def test_examples_run(page, tmp_path, monkeypatch):
+def test_examples_run(page, tmp_path, monkeypatch, request):
+    if page.stem not in ("tutorial", "falls", "minutes"):
+        request.getfixturevalue("blank_figures")
     monkeypatch.chdir(tmp_path)
     names = {"__name__": "example"}
     if "simulated/" in page.read_text(encoding="utf-8"):

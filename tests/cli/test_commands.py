@@ -17,6 +17,8 @@ from harnet.cli.dispatch import COMMANDS
 from harnet.cli.help import HELP
 from harnet.study.results import find_runs
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
+
 SMALL = ["data.subjects=3", "classifier=nb"]
 CONTRACT = (
     "dataset features reduction classifier units modalities cv repeat fold n_train n_test accuracy macro_f1 "

@@ -10,6 +10,8 @@ import harnet
 from harnet.cli import main
 from harnet.cli.config import Request
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
+
 RUNS = Path(__file__).parents[1] / "fixtures" / "runs"
 
 

@@ -17,6 +17,8 @@ from harnet.report import outputs
 from harnet.study import runner
 from harnet.study.results import find_runs
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
+
 SMALL = ["data.subjects=2", "classifier=nb", "explain=false"]
 heard = []
 

@@ -17,6 +17,8 @@ from harnet.cli import main
 from harnet.cli.config import Request
 from harnet.cli.data_paths import command_line, setting
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
+
 QUICK = ["classifier=nb", "explain=false"]
 
 

@@ -20,6 +20,8 @@ from harnet.report.next_steps import train_steps, untried
 from harnet.report.scores.grouping import compare
 from harnet.text import for_shell
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
+
 SMALL = ["data.subjects=2", "data.seconds=16", "explain=false"]
 SIGNS = [*"ab1 '\"\\$`!;{}[](),:=*~é步\n\x1b", "${a}", "$(touch hacked)"]
 

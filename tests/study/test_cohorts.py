@@ -15,6 +15,8 @@ from harnet.features.standard import StandardFeatures
 from harnet.study import estimate
 from tests.deploy.wearers import RATE, person
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
+
 STUDY = ["data=table", "data.path=days", "classifier=lda", "reduction.components=4", "explain=false"]
 
 

@@ -13,6 +13,8 @@ from harnet.classifiers.unsupervised import Adapter
 from harnet.cli import main
 from harnet.report.scores.choice import Rule
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
+
 
 def many_units(units, informative=(3, 11)):
     """Simulated: each informative unit tells one bit of the class."""

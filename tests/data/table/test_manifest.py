@@ -12,6 +12,8 @@ from harnet.cli import main
 from harnet.data.table import read_table
 from tests.data.tables import names, said
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
+
 MOVES, NAMES = ("wave", "clap", "twirl"), ("ann", "bob", "cleo", "zoë")
 
 
