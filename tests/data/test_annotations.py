@@ -165,3 +165,12 @@ def test_merged_classes_stay_with_the_model(tmp_path):
     data = harnet.from_frame(everyone(), rate=RATE, label_names={"walk": "move", "run": "move"})
     harnet.train(data, "lda", reduction=("pca", {"components": 6}), calibrate=False).save(tmp_path)
     assert harnet.load_model(tmp_path).predict(person(9), rate=RATE).scores["accuracy"][0] > 0.9
+
+
+@pytest.mark.parametrize("table", ["elan/*.eaf", "bouts.csv"])
+def test_a_draft_replaces_the_label_table_that_a_preset_describes(new, tmp_path, table):
+    predictions = trained().predict(new, draft="elan")
+    predictions.save(tmp_path / "out")
+    preset = {"label_columns": ["recording", "subject", "label", "start", "end"], "label_clock": "samples"}
+    back = read_table(new, label_table=str(tmp_path / "out" / table), **preset)
+    assert spans_of(back, 1) == bouts_of(predictions, "take9.csv")

@@ -32,7 +32,8 @@ def open_labels(sources: Sequence[SourceFile], options: TableOptions, findings: 
     """One table. Several files from a labelling tool each label the recording that has their name."""
     spans: list[LabelSpan] = []
     for source in sources:
-        found = None if options.label_columns else read_annotations(_document(source))
+        document = _document(source)
+        found = None if _is_described(document, options) else read_annotations(document)
         if found is None and len(sources) > 1:
             raise HarnetError(
                 f"data.label_table={options.label_table} names several files, and {source.name} comes from "
@@ -63,8 +64,17 @@ def open_labels(sources: Sequence[SourceFile], options: TableOptions, findings: 
     frame = pl.DataFrame(
         {title: cells for title, cells in columns.items() if set(cells) != {""}}, strict=False
     )
+    if options.label_columns:  # a preset's, which like its clock are for the data set's own table
+        options = replace(options, label_columns=None, label_clock=None)
     clock = options.label_clock or ("elapsed" if found.elapsed else None)
     return LabelSource(frame_table(frame, name), replace(options, label_clock=clock))
+
+
+def _is_described(document: Document, options: TableOptions) -> bool:
+    """Whether ``label_columns`` can name this file's columns."""
+    if not options.label_columns or document.text.lstrip().startswith(("<", "[", "{")):
+        return False
+    return any(len(row) == len(options.label_columns) for row in document.rows[-1:])
 
 
 def _document(source: SourceFile) -> Document:
