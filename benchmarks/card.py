@@ -1,12 +1,11 @@
-"""A pretended CUDA card, which counts what a real one would be asked to do. The work is done on the CPU.
+"""A mock CUDA GPU, which counts what a real one would be asked to do. The work is done on the CPU.
 
 Tensors that are made on ``cuda`` or moved there say that they lie there, so the code takes its GPU branches.
-As on a card, they refuse NumPy and do not mix with the host's tensors.
+As on a GPU, they refuse NumPy and do not mix with the host's tensors.
 """
 
 from __future__ import annotations
 
-import math
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -22,8 +21,10 @@ from torch.overrides import TorchFunctionMode
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves, tree_map_only
 
+from benchmarks.gpu_costs import WAIT_SECONDS, Work, kernel_work, operator_work, stored_bytes
 from harnet.ops import dispatch
 from harnet.ops.checks import operations
+from harnet.trainers import make_trainer
 
 CARD, HOST = torch.device("cuda"), torch.device("cpu")
 FREE = ("empty", "empty_like", "empty_strided", "new_empty", "_unsafe_view", "lift_fresh", "scalar_tensor")
@@ -32,8 +33,6 @@ WAITS = (
     *("_local_scalar_dense", "nonzero", "masked_select", "_unique2", "unique_consecutive", "equal"),
     *("repeat_interleave", "bincount", "_linalg_check_errors", "_linalg_eigh", "_linalg_svd"),
 )
-#: They touch no more of their first argument than their other tensors hold.
-SPARSE = ("gather", "index", "index_select", "scatter_", "scatter_add_", "index_put_", "index_add_")
 #: They do not read their tensor argument.
 MAKERS = ("new_", "zeros_like", "ones_like", "full_like")
 MIXERS = ("__getitem__", "__setitem__", "copy_")
@@ -43,26 +42,27 @@ UNANSWERED = ("harnet.ops.warping",)
 
 @dataclass
 class Counts:
-    """An operator or a copy counts as one launch. Its bytes are those of its arguments and results."""
+    """An operator or a copy counts as one launch. The other fields add up those of each launch's ``Work``."""
 
     launches: Counter[str] = field(default_factory=Counter)
     waits: int = 0
-    moved: int = 0
-    moved_as_float64: int = 0
+    moved: float = 0
+    moved_as_float64: float = 0
+    cached: float = 0
+    float32: float = 0
+    float64: float = 0
+    seconds: float = 0
+    #: Where to add the same as well.
+    part: Counts | None = None
 
-    def add(self, name: str, tensors: list[Tensor], waits: bool = False) -> None:
-        sizes = [
-            tensor.element_size()
-            * math.prod(size for size, step in zip(tensor.shape, tensor.stride(), strict=True) if step)
-            for tensor in tensors
-        ]
-        if name in SPARSE:
-            sizes = [min(size, sum(sizes[1:-1]) if name.endswith("_") else sizes[-1]) for size in sizes]
+    def add(self, name: str, work: Work, waits: bool = False) -> None:
         self.launches[name] += 1
         self.waits += waits
-        self.moved += sum(sizes)
-        wide = (torch.float64, torch.complex128)
-        self.moved_as_float64 += sum(size for size, t in zip(sizes, tensors, strict=True) if t.dtype in wide)
+        self.seconds += work.seconds + waits * WAIT_SECONDS
+        for amount in ("moved", "moved_as_float64", "cached", "float32", "float64"):
+            setattr(self, amount, getattr(self, amount) + getattr(work, amount))
+        if self.part:
+            self.part.add(name, work, waits)
 
 
 def _tensors(tree: Any) -> list[Tensor]:
@@ -88,7 +88,7 @@ class _Operators(TorchDispatchMode):
         if self.active and not function.is_view and name not in FREE:
             read = [] if name.startswith(MAKERS) else _tensors(args)
             masked = name == "index" and any(index.dtype == torch.bool for index in read[1:])
-            self.counts.add(name, read + _tensors(result), name in WAITS or masked)
+            self.counts.add(name, operator_work(name, read, _tensors(result)), name in WAITS or masked)
         return result
 
 
@@ -128,20 +128,24 @@ class _Placement(TorchFunctionMode):
             self.operators.active = False
         if copied:
             result = result.clone() if isinstance(result, Tensor) else result
-            self.counts.add("copy", _tensors(result) or given, waits=True)
+            work = Work(copied=sum(map(stored_bytes, _tensors(result) or given)))
+            self.counts.add("copy from the host" if wanted else "copy to the host", work, waits=True)
         for tensor in _tensors(result) if wanted and name != "tolist" else ():
             if not any(tensor is stray for stray in strays):
                 _placed(tensor)
         return result
 
 
-def _stand_in(operation: str, real: Callable[..., Any], *arguments: Any) -> Any:
-    """Count a Triton back end's own host code, whose kernel is not run; the Numba back end then answers."""
-    result = real(*arguments)
+def _stand_in(operation: str, real: Callable[..., Any], *arguments: Any, **named: Any) -> Any:
+    """Count a Triton back end's own host code, whose kernel is not run; the CPU then answers."""
+    result = real(*arguments, **named)
     if operation in UNANSWERED:
         return result
     with torch._C.DisableTorchFunction():
-        return tree_map_only(Tensor, _placed, import_module(f"{operation}.cpu").run(*arguments))
+        backend = "cpu" if "cpu" in dispatch.backends(operation) else dispatch.REFERENCE
+        return tree_map_only(
+            Tensor, _placed, import_module(f"{operation}.{backend}").run(*arguments, **named)
+        )
 
 
 @contextmanager
@@ -152,12 +156,15 @@ def pretended_card() -> Iterator[Counts]:
     def launch(kernel: Any, grid: Any, *arguments: Any, **constants: Any) -> None:
         if not all(_on_card(tensor) and tensor.is_contiguous() for tensor in _tensors(arguments)):
             raise RuntimeError(f"{kernel} got a tensor that is on the host, or not contiguous")
-        counts.add("triton", _tensors(arguments))
+        with torch._C.DisableTorchFunction():
+            counts.add("triton", kernel_work(kernel, grid, arguments, constants))
 
     replaced: dict[str, Any] = {
         "torch.cuda.device_count": lambda: 1,
         "torch.cuda.get_device_properties": lambda device: None,
         "torch.accelerator.synchronize": lambda device=None: None,
+        # Lightning would look for a real one. A study's loader makes its tensors on the device itself.
+        "harnet.trainers.make_trainer": lambda device, settings: make_trainer(HOST, settings),
         "harnet.ops.dispatch.fault": lambda operation, device: None,
     }
     for operation in (name for name in operations() if "gpu" in dispatch.backends(name)):

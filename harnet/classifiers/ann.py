@@ -109,7 +109,7 @@ class NeuralNetwork(Classifier):
         self.max_epochs, self.error_goal, self.validation = max_epochs, error_goal, validation
         self.patience, self.tolerance, self.reject_above = patience, tolerance, reject_above
         self.class_weight = class_weight
-        self._training: tuple[optimisers.Optimiser, list[np.ndarray]] | None = None
+        self._training: tuple[optimisers.Optimiser, list[Any]] | None = None
 
     def _network(self, features: int, classes: int) -> Network:
         hidden = [features + classes] if self.hidden is None else self.hidden
@@ -207,26 +207,32 @@ class NeuralNetwork(Classifier):
         counts, validated = optimiser.rows.counts.cpu().numpy(), held.counts.cpu().numpy() > 0
         sample, truth = _sample(optimiser.rows, counts)
         cells, index = np.arange(len(guessing)), torch.arange(len(guessing), device=guessed.device)
-        best, mark, stale = guessing + np.inf, guessing + np.inf, np.zeros_like(cells)
+        best, mark, stale = guessed + torch.inf, guessing + np.inf, np.zeros_like(cells)
         first = 0
         if self.resumed:
             optimiser.restore(self.resumed["optimiser"])
-            cells, best, mark, stale, past = (own.cpu().numpy() for own in self.resumed["progress"])
+            cells, errors, mark, stale, past = (own.cpu().numpy() for own in self.resumed["progress"])
             curves[..., : (first := past.shape[-1])] = past
             self.weights.copy_(self.resumed["weights"])
             self.curves = dict(zip(names, torch.from_numpy(curves[..., :first]), strict=True))
             guessing, counts, validated = guessing[cells], counts[cells], validated[cells]
-            sample, held = sample[index := index.new_tensor(cells)], held.take(index)
+            best, sample, held = (
+                best.new_tensor(errors),
+                sample[index := index.new_tensor(cells)],
+                held.take(index),
+            )
+        has_held, weights = held.counts > 0, self.weights[index]
         for epoch in range(first, self.max_epochs):
-            error = watched = np.nan_to_num(optimiser.epoch().cpu().numpy(), nan=np.inf, posinf=np.inf)
-            curves[0, cells, epoch], weights = error, optimiser.weights
+            trained = optimiser.epoch()
+            error = watched = np.nan_to_num(trained.cpu().numpy(), nan=np.inf, posinf=np.inf)
+            curves[0, cells, epoch], earlier, weights = error, weights, optimiser.weights
             outputs = optimiser.network.forward(sample, optimiser.network.layers(weights))[-1]
             curves[-1, cells, epoch] = (outputs.argmax(-1).cpu().numpy() == truth[cells]).mean(1)
             if self.validation:
-                watched = np.where(validated, optimiser.error_on(held, weights).cpu().numpy(), error)
+                judged = optimiser.error_on(held, weights).where(has_held, trained)
+                watched = np.where(validated, judged.cpu().numpy(), error)
                 curves[1, cells, epoch] = np.where(validated, watched, np.nan)
-                better, best = torch.as_tensor(watched < best, device=index.device), np.fmin(watched, best)
-                weights = weights.where(better[:, None], self.weights[index])
+                weights, best = weights.where((judged < best)[:, None], earlier), best.fmin(judged)
             self.weights[index] = weights
             self.curves = dict(zip(names, torch.from_numpy(curves[..., : epoch + 1]), strict=True))
             improved = watched < mark * (1 - self.tolerance)
@@ -237,10 +243,11 @@ class NeuralNetwork(Classifier):
                 waiting |= (error > NEARLY_LEARNED * guessing) & (stale * counts < LONGEST_PAUSE)
             going = np.flatnonzero(waiting & (error > self.error_goal) & np.isfinite(error))
             if 0 < len(going) < len(cells):
-                cells, best, mark, stale = cells[going], best[going], mark[going], stale[going]
+                cells, mark, stale = cells[going], mark[going], stale[going]
                 guessing, counts, validated = guessing[going], counts[going], validated[going]
                 optimiser.retain(going.tolist())
-                index, kept = index.new_tensor(cells), index.new_tensor(going)
+                kept = index.new_tensor(going)
+                index, best, has_held, weights = (own[kept] for own in (index, best, has_held, weights))
                 sample, held = sample[kept], held.take(kept) if self.validation else held
             if self.stepwise:
                 progress = [cells, best, mark, stale, curves[..., : epoch + 1]]
@@ -255,7 +262,7 @@ class NeuralNetwork(Classifier):
             return None
         optimiser, progress = self._training
         own = {"optimiser": optimiser.state(progress[0].tolist()), "weights": self.weights.clone()}
-        return own | {"progress": [torch.tensor(values) for values in progress]}
+        return own | {"progress": [torch.as_tensor(values).clone() for values in progress]}
 
     def on_train_end(self) -> None:
         super().on_train_end()

@@ -10,7 +10,7 @@ import pytest
 import torch
 
 from harnet.ops import checks
-from tests.ops.triton_proofs import OPERATIONS, TARGETS
+from tests.ops.triton_proofs import IN_PARTS, OPERATIONS, TARGETS, TOO_LONG
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(not find_spec("triton"), reason="Triton is not installed")]
 CASES = [(operation, example) for operation in OPERATIONS for example in checks.examples(operation)]
@@ -30,26 +30,26 @@ def interpreted(pytestconfig):
     return proof(pytestconfig.rootpath, "interpret", TRITON_INTERPRET="1")
 
 
-@pytest.mark.parametrize(("operation", "example"), CASES)
+@pytest.mark.parametrize(("operation", "example"), [case for case in CASES if case[1] not in TOO_LONG])
 def test_a_kernel_equals_its_reference_in_the_interpreter(interpreted, operation, example):
     assert interpreted[f"{operation}: {example}"] == "agrees"
 
 
-@pytest.mark.parametrize("operation", OPERATIONS)
+@pytest.mark.parametrize("operation", IN_PARTS)
 def test_work_cut_over_launches_or_programs_gives_the_same(interpreted, operation):
     assert interpreted[f"{operation}: in parts"] == "agrees"
 
 
 def test_a_study_through_the_interpreter_gives_the_cpus_labels(interpreted):
     study = interpreted["study"]
-    assert study["kernels"] == ["compare", "optimise", "propagate"]
+    assert study["kernels"] == ["compare", "densities", "optimise", "permute", "propagate", "scatter"]
     assert study["triton"] == study["auto"]
-    assert set(study["auto"]) == {"svm", "dtw1", "dtw2", "NeuralNetwork"}
+    assert set(study["auto"]) == {"svm", "dtw1", "dtw2", "gmm2", "NeuralNetwork"}
 
 
 def test_kernels_compile_for_three_cards_and_stay_in_registers(pytestconfig):
     found = proof(pytestconfig.rootpath, "compile", *TARGETS, TRITON_INTERPRET="0")
-    assert len(found) == 7 * len(TARGETS)
+    assert len(found) == 15 * len(TARGETS)
     assert {name: usage for name, usage in found.items() if usage["spilled"] or usage["unsafe"]} == {}
     assert max(usage["shared"] for usage in found.values()) <= 48 * 2**10
 

@@ -28,7 +28,10 @@ IN_PARTS = {
     "harnet.ops.smo": ("tiny", {"VALUES_A_LAUNCH": 2**15}),
     "harnet.ops.warping": ("nearest, ragged", {"PROGRAMS": 2, "CELLS_A_LAUNCH": 3 * 256 * 16}),
     "harnet.ops.backprop": ("gradient", {"TASK_ROWS": 20}),
+    "harnet.ops.rocket": ("tiny", {"PROGRAMS": 1}),
 }
+#: The interpreter would take minutes over these. A real GPU is held to them too.
+TOO_LONG = ("many channels, several dilations",)
 
 
 def verdict(operation, example):
@@ -54,7 +57,9 @@ def study():
         outcomes = stack.enter_context(patch.object(fitting, "Outcome", wraps=fitting.Outcome))
         for kernels in ("auto", "triton"):
             settings = {"compute": harnet.Compute("cpu", kernels), "progress": False, "explain": False}
-            results = harnet.compare(data, ["svm", "dtw1", "dtw2", network], reduction="pca8", **settings)
+            results = harnet.compare(
+                data, ["svm", "dtw1", "dtw2", "gmm2", network], reduction="pca8", **settings
+            )
             assert not results.cells["status"].str.starts_with("failed").any()
             found[kernels] = {
                 call.args[1][0].name: call.args[2][0].tolist() for call in outcomes.call_args_list
@@ -68,10 +73,9 @@ def study():
 def interpret():
     found = {}
     for operation in OPERATIONS:
-        found |= {
-            f"{operation}: {example}": verdict(operation, example) for example in checks.examples(operation)
-        }
-        example, constants = IN_PARTS[operation]
+        own = [example for example in checks.examples(operation) if example not in TOO_LONG]
+        found |= {f"{operation}: {example}": verdict(operation, example) for example in own}
+    for operation, (example, constants) in IN_PARTS.items():
         with patch.multiple(f"{operation}.gpu", **constants):
             found[f"{operation}: in parts"] = verdict(operation, example)
     return found | {"study": study()}
@@ -86,6 +90,16 @@ def dsads_sizes():
     assignment = assignment._replace(x=torch.zeros(1, 840, 30), y=y, counts=torch.tensor([[420, 420, 0]]))
     yield "smo, rbf", "smo", (assignment, budget)
     yield "smo, polynomial", "smo", (assignment._replace(degree=2), budget)
+    yield "smo, no room for the matrix", "smo", (assignment, 2**20)
+    for rows in (2048, 4000):
+        sides = {"y": torch.arange(rows)[None] % 2, "counts": torch.tensor([[rows // 2, rows // 2, 0]])}
+        yield f"smo, {rows} rows", "smo", (assignment._replace(x=torch.zeros(1, rows, 30), **sides), 2**30)
+    for operation in ("shuffle", "em"):
+        yield operation, operation, checks.examples(f"harnet.ops.{operation}")["tiny"]
+    yield "densities", "mixture_density", checks.examples("harnet.ops.mixture_density")["narrow"]
+    _, channels, biases, _ = checks.examples("harnet.ops.rocket")["tiny"]
+    for length in (125, 4096):
+        yield f"minirocket, {length}", "rocket", (torch.zeros(1, 2, 45, length), channels, biases, budget)
     counts = torch.tensor([200])
     for name, shape, among, band in [
         ("dtw1", (1, 30), None, 30),
@@ -152,8 +166,11 @@ def compile_for(*names):
             def launch(kernel, grid, *arguments, key=key, **constants):
                 found[key] = usage(kernel.warmup(*arguments, grid=grid, **constants, num_stages=1))
 
-            with patch.multiple(
-                module, create=True, launch=launch, warp_size=lambda _, own=target: own.warp_size
+            with (
+                patch("harnet.ops.mixture_density.gpu.launch"),
+                patch.multiple(
+                    module, create=True, launch=launch, warp_size=lambda _, own=target: own.warp_size
+                ),
             ):
                 module.run(*arguments)
     return found

@@ -16,7 +16,7 @@ from harnet.ops.backprop.network import Descent, Network, Pass, TrainingRows
 from harnet.ops.chunking import piece_bytes, slices
 from harnet.ops.devices import cholesky
 from harnet.ops.dispatch import Resources, native
-from harnet.ops.native.threads import run_tasks
+from harnet.ops.shuffle import as_streams, shuffle
 
 
 class Optimiser:
@@ -76,40 +76,27 @@ class GradientDescent(Optimiser):
         """``descent`` is (batch size, learning rate, momentum); ``randoms`` shuffle each cell's rows."""
         super().__init__(network, rows, weights, resources)
         self.descent, self.velocity = descent, torch.zeros_like(weights)
-        self.shufflers = list(zip(randoms, rows.counts.tolist(), strict=True))
-        self.order = self._shuffled()
-
-    def retain(self, cells: list[int]) -> None:
-        super().retain(cells)
-        self.shufflers = [self.shufflers[cell] for cell in cells]
-
-    def state(self, cells: list[int]) -> dict[str, Any]:
-        randoms = [json.dumps(random.bit_generator.state) for random, _ in self.shufflers]
-        return super().state(cells) | {"randoms": randoms}
+        self.streams = as_streams([random.bit_generator.state for random in randoms]).to(weights.device)
+        self._shuffle()
 
     def restore(self, state: dict[str, Any]) -> None:
         shape = self.order.shape[1:]
         super().restore(state)
-        for (random, _), stored in zip(self.shufflers, state["randoms"], strict=True):
-            random.bit_generator.state = json.loads(stored)
+        if "randoms" in state:  # an earlier release's checkpoint
+            self.streams = as_streams([json.loads(own) for own in state["randoms"]]).to(self.weights.device)
         if self.order.shape[1:] != shape:  # other rows than before
-            self.order = self._shuffled()
+            self._shuffle()
 
-    def _shuffled(self) -> Tensor:
-        orders = np.zeros(self.rows.y.shape, np.int64)
-
-        def shuffle(cell: int) -> None:
-            random, count = self.shufflers[cell]
-            orders[cell, :count] = random.permutation(count)
-
-        run_tasks(shuffle, len(orders))
-        return torch.as_tensor(orders, device=self.weights.device)
+    def _shuffle(self) -> None:
+        self.order, self.streams = shuffle(
+            self.streams, self.rows.counts, self.rows.y.shape[1], self.resources
+        )
 
     def epoch(self) -> Tensor:
         descent = Descent(self.order, self.velocity, *self.descent)
         total, _ = propagate(Pass(self.network, self.rows, self.weights, descent=descent), self.resources)
-        self.order = self._shuffled()  # A GPU is still at work meanwhile.
-        return total / self.rows.counts.clamp(min=1)
+        self._shuffle()
+        return total / self.rows.counts
 
 
 class FullBatch(Optimiser):

@@ -26,4 +26,5 @@ def examples() -> dict[str, tuple[Any, ...]]:
         "tiny": example(60, 2, 2),
         "narrow": example(300, 3, 3),
         "wide": example(500, 17, 2),
+        "wider than a kernel's tile": example(700, 35, 2),
     }

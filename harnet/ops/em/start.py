@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -64,14 +64,26 @@ def k_means(tiles: ClassTiles, components: int, seeds: Sequence[int]) -> Tensor:
     return shares
 
 
-def maximise(tiles: ClassTiles, shares: Tensor, ridge: float) -> Mixtures:
-    """The likeliest mixtures for the responsibilities ``shares [K, C, T]``."""
+def _scatter(tiles: ClassTiles, shares: Tensor, mean: Tensor) -> Tensor:
+    apart = (tiles.rows[:, None] - mean[tiles.owner, :, None]).mul_(shares.sqrt()[..., None])
+    return tiles.total(apart.mT @ apart)
+
+
+def maximise(
+    tiles: ClassTiles,
+    shares: Tensor,
+    ridge: float,
+    scatter: Callable[[ClassTiles, Tensor, Tensor], Tensor] = _scatter,
+) -> Mixtures:
+    """The likeliest mixtures for the responsibilities ``shares [K, C, T]``.
+
+    ``scatter`` gives each component's weighted sum of products ``[G, C, D, D]`` about its mean.
+    """
     rows = tiles.rows
     mass = tiles.total(shares.sum(-1))
     divisor = mass.clamp(min=EMPTY)[..., None]
     mean = (tiles.total(shares @ rows) / divisor).to(rows.dtype)
-    apart = (rows[:, None] - mean[tiles.owner, :, None]).mul_(shares.sqrt()[..., None])
-    covariance = tiles.total(apart.mT @ apart) / divisor[..., None]
+    covariance = scatter(tiles, shares, mean) / divisor[..., None]
     whitener, offset = gaussian.whiten(covariance, ridge, gaussian.rounding_noise(rows.dtype, rows.shape[-1]))
     offset = (offset + (mass / tiles.sizes[:, None]).log()).masked_fill(mass < EMPTY, gaussian.IMPOSSIBLE)
     return Mixtures(mean, whitener.to(rows.dtype).contiguous(), offset.to(rows.dtype))

@@ -18,4 +18,4 @@ def examples() -> dict[str, tuple[Any, ...]]:
         x[1, 0] = 1e30
         return x, mean, whitener.triu(), offset, 2**20
 
-    return {"narrow": example(5, 2), "ragged": example(70, 17)}
+    return {"narrow": example(5, 2), "ragged": example(70, 17), "wide": example(3, 37)}

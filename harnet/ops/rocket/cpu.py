@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cache
-
 import numpy as np
 import torch
 from torch import Tensor
@@ -11,7 +9,8 @@ from torch import Tensor
 from harnet.ops.native import lanes
 from harnet.ops.native.lanes import WIDTH, Floats, Indices, filled, if_less, load, load_one, store
 from harnet.ops.native.threads import run_slices
-from harnet.ops.rocket.kernels import HEAVY_TAPS, KERNELS, TAPS, dilations
+from harnet.ops.rocket import kernels
+from harnet.ops.rocket.kernels import TAPS
 
 TASK_WINDOWS = 16 * WIDTH
 
@@ -19,7 +18,7 @@ TASK_WINDOWS = 16 * WIDTH
 def run(x: Tensor, channels: Tensor, biases: Tensor, budget: int) -> Tensor:
     cells, count, _, length = x.shape
     windows, levels = x.flatten(2).numpy(), biases.contiguous().numpy()
-    summed, plan = channels.flatten(1, 2).contiguous().numpy(), _plan(length, biases.shape[1])
+    summed, plan = channels.flatten(1, 2).contiguous().numpy(), kernels.plan(length, biases.shape[1])
     features = np.empty((cells, count, biases.shape[1]), np.float32)
     reach = int(plan[-1, 0]) * (TAPS // 2)
 
@@ -33,17 +32,6 @@ def run(x: Tensor, channels: Tensor, biases: Tensor, budget: int) -> Tensor:
 
     run_slices(transform, cells, count, TASK_WINDOWS)
     return torch.from_numpy(features)
-
-
-@cache
-def _plan(length: int, features: int) -> Indices:
-    """A row for each dilation and kernel: spacing, margin, first feature, features, and the heavy taps."""
-    rows = [
-        (own.spacing, own.margins[kernel], own.first + kernel * own.biases, own.biases, *HEAVY_TAPS[kernel])
-        for own in dilations(length, features)
-        for kernel in range(KERNELS)
-    ]
-    return np.array(rows, np.int64)
 
 
 @lanes.compiled

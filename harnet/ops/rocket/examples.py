@@ -26,6 +26,7 @@ def _example(cells: int, rows: int, channels: int, length: int, features: int) -
 def examples() -> dict[str, tuple[Any, ...]]:
     return {
         "tiny": _example(1, 2, 1, 9, 84),
-        "shorter than a kernel": _example(2, 3, 2, 5, 168),
+        "shorter than a kernel": _example(2, 1, 2, 5, 168),
+        "two dilations": _example(1, 1, 11, 17, 252),
         "many channels, several dilations": _example(2, 19, 11, 41, 1000),
     }

@@ -54,3 +54,14 @@ def dilations(length: int, features: int) -> tuple[Dilation, ...]:
         margins = tuple(reach * ((index + kernel) % 2) for kernel in range(KERNELS))
         found.append(Dilation(spacing, count, first, margins))
     return tuple(found)
+
+
+@cache
+def plan(length: int, features: int) -> np.ndarray:
+    """A row for each dilation and kernel: spacing, margin, first feature, features, and the heavy taps."""
+    rows = [
+        (own.spacing, own.margins[kernel], own.first + kernel * own.biases, own.biases, *HEAVY_TAPS[kernel])
+        for own in dilations(length, features)
+        for kernel in range(KERNELS)
+    ]
+    return np.array(rows, np.int64)

@@ -20,6 +20,7 @@ def _example(
     degree: int,
     penalties: list[float],
     apart: float = 0.3,
+    budget: int = 2**23,
 ) -> tuple[Assignment, int]:
     y, random = torch.tensor(labels), torch.Generator().manual_seed(0)
     x = torch.rand(*y.shape, features, generator=random) + apart * y[..., None]
@@ -30,7 +31,7 @@ def _example(
     emphasis = torch.tensor([[1.0, 0.5, 2.0]] * len(y))
     return Assignment(
         x, y, counts, emphasis, torch.tensor(sides), contested, gamma, degree, levels, 1e-4, 1000
-    ), 2**20
+    ), budget
 
 
 def examples() -> dict[str, tuple[Any, ...]]:
@@ -42,10 +43,16 @@ def examples() -> dict[str, tuple[Any, ...]]:
         "against the rest, linear": _example([[0, 1, 2, -1, 2, 1, 0]], AGAINST_THE_REST, 9, 1, [0.3]),
         "two penalties, cubic": _example([[1, 0, 0, 1, 0, 0]], PAIRS[:1], 4, 3, [0.05, 1.0]),
         "many rows": _example([[0, 2] * 300], PAIRS[1:2], 5, 0, [0.2], apart=2.0),
+        "several tiles": _example([[0, 2] * 1050], PAIRS[1:2], 2, 0, [2.0], apart=2.0, budget=2**25),
+        "no room for the matrix": _example([[0, 2] * 300], PAIRS[1:2], 5, 0, [2.0], apart=2.0, budget=2**20),
+        "no room, quadratic": _example([[1, 0, 0, 1, 0, 0]], PAIRS[:1], 4, 2, [1.0], budget=100),
+        "room for one matrix": _example(
+            [[0, 1] + [-1] * 198, [-1] * 197 + [1, 0, 1]], PAIRS[:1], 2, 0, [2.0], budget=2**18
+        ),
     }
 
 
 def comparable(solution: Solution) -> tuple[Tensor, Tensor, Tensor]:
     """Every row's coefficient, since one that is nearly zero may be listed or not."""
     rows, coefficients, bias, converged = solution
-    return bias.new_zeros(*bias.shape, 1024).scatter_add_(3, rows, coefficients), bias, converged
+    return bias.new_zeros(*bias.shape, 4096).scatter_add_(3, rows, coefficients), bias, converged
