@@ -13,7 +13,7 @@ from torch import Tensor
 from torch.nn.functional import cross_entropy
 
 from harnet.classifiers.base import Classifier
-from harnet.classifiers.rda import compress, standardisation
+from harnet.classifiers.rda_summary import compress, standardisation
 from harnet.errors import HarnetError, check_choice, check_number
 from harnet.ops.chunking import by_rows, piece_bytes, slices
 from harnet.ops.shrinkage import group_sums

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from functools import reduce
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import cycle, groupby
 
 import numpy as np
 import torch
@@ -11,64 +12,45 @@ from torch import Tensor
 
 from harnet.classifiers.base import FAILED, Classifier
 from harnet.classifiers.class_weights import CLASS_WEIGHTS, class_emphasis
+from harnet.classifiers.rda_summary import (
+    FARTHEST,
+    Summary,
+    bend,
+    compress,
+    shared_bytes,
+    sharing_pays,
+    standardisation,
+    summarise,
+    summarise_to_share,
+)
 from harnet.errors import HarnetError, check_choice, check_number
 from harnet.evaluation.inner_folds import UNUSED, deal_folds
-from harnet.ops.chunking import by_cells, by_rows, piece_bytes, slices
-from harnet.ops.gaussian import IMPOSSIBLE, pool
-from harnet.ops.rows import before, chosen_first, take_rows
-from harnet.ops.shrinkage import FLOOR, discriminant, group_sums, lower_scatter, pool_blocks
+from harnet.ops.chunking import by_rows, piece_bytes, slices
+from harnet.ops.dispatch import native
+from harnet.ops.gaussian import IMPOSSIBLE
+from harnet.ops.native.blas import side_by_side
+from harnet.ops.rows import take_rows
+from harnet.ops.shrinkage import discriminants, pool_blocks
 from harnet.reduction.problems import Problems
+
+__all__ = ["FARTHEST", "RegularisedDiscriminant", "bend", "compress", "standardisation"]
 
 #: A covariance of this width takes 1 GB, and a fit holds several.
 MOST_FEATURES = 16_384
 #: The factors tried on the scores, to make them honest log-probabilities.
 TEMPERINGS = tuple(2 ** (-step / 2) for step in range(20))
-#: In standard deviations; it keeps the square of a wild value finite.
-FARTHEST = 1e9
 
 
-def compress(x: Tensor, mean: Tensor, scale: Tensor) -> Tensor:
-    """``asinh`` of the standardised rows, so that one odd feature of a new subject cannot outvote
-    the rest.
-    """
-    z = (x - mean).mul_(scale).clamp_(-FARTHEST, FARTHEST)
-    # Spelt out, since torch.asinh is not vectorised on a CPU.
-    return z.square().add_(1).sqrt_().add_(z.abs()).log_().copysign_(z)
-
-
-def bend(z: Tensor, bent: Tensor) -> Tensor:
-    """Append the absolute values of the columns ``bent[B, bends]``."""
-    return torch.cat([z, z.gather(2, bent[:, None].expand(-1, z.shape[1], -1)).abs_()], 2)
-
-
-def standardisation(x: Tensor, weight: Tensor, pieces: list[slice]) -> tuple[Tensor, Tensor]:
-    """Means and inverse standard deviations, ``[B, 1, D]``. The latter is 0 for a constant feature."""
-    shares = (weight / weight.sum(1, keepdim=True).clamp(min=1))[:, None]
-
-    def moment(about: Tensor, order: int) -> Tensor:
-        parts = [shares[..., p] @ (x[:, p] - about).mul_(weight[:, p, None]).pow_(order) for p in pieces]
-        return torch.stack(parts).sum(0)
-
-    first = take_rows(x, weight.argmax(1, keepdim=True))
-    mean = first + moment(first, 1)
-    variance = moment(mean, 2)
-    return mean, variance.rsqrt().where(variance > 0, 0)
-
-
-def _validate(scores: Tensor, y: Tensor, worth: Tensor) -> tuple[Tensor, Tensor]:
-    """The right answers ``[B]`` and the loss ``[B, tempering]`` of rows that count for their ``worth``."""
-    worth = worth * scores.isfinite().all(-1)
-    scores = scores.nan_to_num(0, 0, 0)
+def _tempering(scores: Tensor, y: Tensor, worth: Tensor) -> Tensor:
+    """The factor ``[B, 1]`` with the least log loss of ``scores[B, class, N]``, weighed by ``worth``."""
+    behind = scores - scores.amax(1, keepdim=True)
+    miss = (behind.gather(1, y[:, None])[:, 0].where(worth > 0, 0) * worth).sum(1)
+    # An exponential that underflows is slow.
     losses = [
-        -(scores * factor)
-        .log_softmax(-1)
-        .gather(2, y[..., None])[..., 0]
-        .where(worth > 0, 0)
-        .mul_(worth)
-        .sum(1)
+        ((behind * factor).clamp_(min=-80).exp_().sum(1).log_() * worth).sum(1) - factor * miss
         for factor in TEMPERINGS
     ]
-    return ((scores.argmax(-1) == y) * worth).sum(1), torch.stack(losses, 1)
+    return scores.new_tensor(TEMPERINGS)[torch.stack(losses, 1).argmin(1, keepdim=True)]
 
 
 class RegularisedDiscriminant(Classifier):
@@ -112,20 +94,20 @@ class RegularisedDiscriminant(Classifier):
         self.shrinkage, self.folds, self.bends = list(shrinkage), folds, bends
 
     def learn(self, problems: Problems) -> None:
-        _, rows, features = problems.x.shape
+        features = problems.x.shape[-1]
         if features > MOST_FEATURES:
             raise HarnetError(
                 f"classifier=rda takes at most {MOST_FEATURES:,} features, not {features:,}. "
                 "Use reduction=variance, or fewer channels with sensors.channels=."
             )
         shares = sorted(set(self.shrinkage), reverse=True)
-        *learned, best, accuracy = by_cells(
-            lambda *tensors: self._fit_cells(shares, problems.n_classes, *tensors),
-            (problems.x, problems.y, problems.weight, *self._deal(problems)),
-            self.cell_bytes(rows, 0, features, problems.n_classes),
-            piece_bytes(self.compute, problems.x),
-        )
-        mean, scale, bent, slopes, offsets = learned
+        fits = []
+        for summaries in self._summaries(problems):
+            works = [partial(self._fit_cells, shares, summary) for summary in summaries]
+            fits += (
+                side_by_side(works) if native(self.compute, problems.x.device) else [work() for work in works]
+            )
+        mean, scale, bent, slopes, offsets, best, accuracy = map(torch.cat, zip(*fits, strict=True))
         for cell, finite in enumerate(offsets.isfinite().all(1).tolist()):
             if not finite:
                 self.status[cell] = (
@@ -137,87 +119,108 @@ class RegularisedDiscriminant(Classifier):
             "inner_accuracy": accuracy.tolist(),
         }
 
-    def _deal(self, problems: Problems) -> list[Tensor]:
-        """Each row's inner fold and its block, both ``[B, N]``. A block is a subject's part of a fold."""
+    def _deal(self, problems: Problems) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each row's inner fold, its block and its subject, all ``[B, N]``.
+
+        A block is a subject's part of a fold. A cell's blocks and subjects count from 0.
+        """
         groups = torch.zeros_like(problems.y) if problems.groups is None else problems.groups
         y, subjects, real = (part.cpu().numpy() for part in (problems.y, groups, problems.weight > 0))
-        fold, block = np.full(y.shape, UNUSED), np.zeros_like(y)
+        fold, block, subject = np.full(y.shape, UNUSED), np.zeros_like(y), np.full(y.shape, UNUSED)
         for cell, rows in enumerate(real):
             own = subjects[cell, rows]
             fold[cell, rows] = dealt = deal_folds(y[cell, rows], own, self.folds, 1.0, problems.seeds[cell])
             block[cell, rows] = np.unique(own * self.folds + dealt, return_inverse=True)[1]
-        return [torch.as_tensor(part, device=problems.y.device) for part in (fold, block)]
+            subject[cell, rows] = np.unique(own, return_inverse=True)[1]
+        return fold, block, subject
 
-    def _encode(self, x: Tensor, y: Tensor, weight: Tensor, n_classes: int) -> tuple[Tensor, ...]:
-        """The mean, scale and bent columns, and the training rows in their terms."""
-        budget, features = piece_bytes(self.compute, x), x.shape[-1]
-        pieces = slices(x.shape[1], 32 * len(x) * features, budget)
-        mean, scale = standardisation(x, weight, pieces)
-        rows = x.new_empty(*y.shape, features + min(self.bends, features))
-        z, squares = rows[..., :features], torch.zeros_like(mean)
-        for piece in pieces:
-            z[:, piece] = compress(x[:, piece], mean, scale)
-            squares += weight[:, None, piece] @ z[:, piece].square()
-        counts, sums = group_sums(z, y, weight, n_classes, budget)
-        means = sums / counts.clamp(min=1)[..., None]
-        centre = pool(means, counts)
-        variance = squares / counts.sum(1).clamp(min=1)[:, None, None] - centre.square()
-        telling = pool((means - centre).square(), counts) / (variance + FLOOR)
-        ranked = telling[:, 0].argsort(dim=1, descending=True, stable=True)
-        bent = ranked[:, : self.bends].sort().values
-        for piece in pieces:
-            rows[:, piece] = bend(z[:, piece], bent)
-        return mean, scale, bent, rows
+    def _summaries(self, problems: Problems) -> Iterator[list[Callable[[], Summary]]]:
+        """Ways to summarise a few cells, or to cut one from its split's summary if that is quicker.
 
-    def _fit_cells(
-        self,
-        shares: list[float],
-        n_classes: int,
-        x: Tensor,
-        y: Tensor,
-        weight: Tensor,
-        fold: Tensor,
-        block: Tensor,
-    ) -> tuple[Tensor, ...]:
-        budget, n_blocks = piece_bytes(self.compute, x), int(block.max()) + 1
-        mean, scale, bent, rows = self._encode(x, y, weight, n_classes)
-        counts, sums = group_sums(rows, y, weight, n_classes, budget)
-        emphasis = class_emphasis(counts, self.class_weight)
-        priors = "equal" if self.class_weight else "empirical"
-        origins = sums / counts.clamp(min=1)[..., None]
-        for piece in slices(y.shape[1], 8 * len(x) * rows.shape[-1], budget):
-            rows[:, piece].sub_(take_rows(origins, y[:, piece]))
-        counts, sums = (
-            part.unflatten(1, (n_blocks, n_classes))
-            for part in group_sums(rows, block * n_classes + y, weight, n_blocks * n_classes, budget)
+        Each list must be used up before the next is asked for, which may take its memory.
+        """
+        x, y, weight, n_classes, _ = problems.parts()
+        (fold, block, subject), budget = self._deal(problems), piece_bytes(self.compute, x)
+        if not self._shares(problems, subject.max(1) + 1):
+            folds, blocks = y.new_tensor(fold), y.new_tensor(block)
+            yield [
+                partial(
+                    summarise, x[at], y[at], weight[at], folds[at], blocks[at], n_classes, self.bends, budget
+                )
+                for at in slices(len(x), self.cell_bytes(x.shape[1], 0, x.shape[2], n_classes), budget)
+            ]
+            return
+        store, side = problems.origins[0].store, min(len(x), torch.get_num_threads() if x.is_cpu else 1)
+        size = self.folds * (max(store.widths) + min(self.bends, max(store.widths))) ** 2
+        rooms = store.rooms.setdefault(size, [])  # One for each cell that is fitted at a time.
+        rooms += [x.new_empty(size) for _ in range(len(rooms), side)]
+        for _, group in groupby(enumerate(problems.origins), lambda pair: pair[1].split):
+            cells, origins = zip(*group, strict=True)
+            one, count = slice(cells[0], cells[0] + 1), subject[cells[0]].max() + 1
+            work = partial(
+                summarise_to_share, y[one], weight[one], y.new_tensor(subject[one]), n_classes, budget
+            )
+            most = self.compute.memory_bytes // shared_bytes(x.shape[1], count, store.features)
+            whole = origins[0].shared(work, most)
+            first_rows = (subject[one] == np.arange(count)[:, None]).argmax(1)
+            yield [
+                partial(whole.narrowed, origin.columns, self.bends, fold[cell, first_rows], room, budget)
+                for cell, origin, room in zip(cells, origins, cycle(rooms[:side]))
+            ]
+
+    def _shares(self, problems: Problems, subjects: np.ndarray) -> bool:
+        """Whether to narrow shared summaries, whose inner folds can only be of whole subjects."""
+        if not problems.origins or subjects.min() < 2:
+            return False
+        store = problems.origins[0].store
+        sizes = (problems.x.shape[1], int(subjects.max()), store.features)
+        widths = [width + min(self.bends, width) for width in store.widths]
+        fits = shared_bytes(*sizes) <= self.compute.memory_bytes
+        return fits and sharing_pays(*sizes, widths)
+
+    def _fit_cells(self, shares: list[float], summary: Callable[[], Summary]) -> tuple[Tensor, ...]:
+        own = summary()
+        (cells, folds), total = own.scatter.shape[:2], own.scatter.sum(1)
+        priors, levels = "equal" if self.class_weight else "empirical", total.new_tensor(shares)
+        trained = own.block_fold[:, None] != torch.arange(folds, device=total.device)[:, None]
+        inner = pool_blocks(
+            own.origins.repeat_interleave(folds, 0),
+            torch.sub(total[:, None], own.scatter, out=own.scatter).flatten(0, 1),
+            (own.counts[:, None] * trained[..., None]).flatten(0, 1),
+            own.sums.repeat_interleave(folds, 0),
         )
-        folds = []
-        for index in range(max(int(fold.max()), 0) + 1):
-            order, count = chosen_first(fold == index)
-            real = before(count, order.shape[1])
-            held_out = take_rows(rows, order).mul_(real[..., None])
-            folds.append((order, real, held_out, lower_scatter(held_out)))
-        total = reduce(Tensor.add_, (scatter for *_, scatter in folds[1:]), folds[0][-1].clone())
-        levels, room = x.new_tensor(shares).expand(len(x), -1), torch.zeros_like(total)
-        hits, losses = x.new_zeros(levels.shape), x.new_zeros(*levels.shape, len(TEMPERINGS))
-        for order, real, held_out, scatter in folds:
-            held = torch.zeros_like(counts[..., 0]).scatter_add_(1, block.gather(1, order), real.float()) > 0
-            rest = torch.sub(total, scatter, out=scatter)
-            pooled, truth = pool_blocks(origins, rest, counts * ~held[..., None], sums), y.gather(1, order)
-            worth = real * (emphasis * (pooled.counts > 0)).gather(1, truth)
-            for level in range(len(shares)):
-                slopes, offsets = discriminant(pooled, levels[:, level], priors, room)
-                scores = take_rows(offsets[:, None].baddbmm(origins, slopes), truth).baddbmm(held_out, slopes)
-                right, loss = _validate(scores, truth, worth)
-                hits[:, level] += right
-                losses[:, level] += loss
-        most, best = hits.max(1)
-        tempering = x.new_tensor(TEMPERINGS)[take_rows(losses, best[:, None]).argmin(-1)]
-        slopes, offsets = discriminant(
-            pool_blocks(origins, total, counts, sums), levels[0, best], priors, room
+        slopes, offsets = (
+            part.flatten(1, 2).unflatten(0, (cells, folds))
+            for part in discriminants(inner, levels.expand(cells * folds, -1), priors, self.compute)
         )
-        accuracy = most / weight.sum(1).clamp(min=1)
-        return mean, scale, bent, slopes * tempering[..., None], offsets * tempering, best, accuracy
+        at_origins = offsets[:, :, None] + own.origins[:, None] @ slopes.mT
+        class_counts = own.counts.sum(1)
+        worths = class_emphasis(class_counts, self.class_weight)[:, None] * (inner.counts > 0).view(
+            cells, folds, -1
+        )
+        parts = [
+            (
+                take_rows(at_origins[:, part.fold], part.y).add_(part.times(slopes[:, part.fold])),
+                part.y,
+                part.real * worths[:, part.fold].gather(1, part.y),
+            )
+            for part in own.held
+        ]
+        scores, y, worth = (torch.cat(part, 1) for part in zip(*parts, strict=True))
+        scores = scores.unflatten(2, (len(shares), -1))
+        worth = worth[..., None] * scores.sum(-1).isnan().logical_not_()
+        most, best = ((scores.argmax(-1) == y[..., None]) * worth).sum(1).max(1)
+        chosen = torch.arange(cells, device=best.device), slice(None), best
+        tempering = _tempering(scores[chosen].nan_to_num_(0, 0, 0).mT.contiguous(), y, worth[chosen])
+        pooled = pool_blocks(own.origins, total, own.counts, own.sums)
+        slopes, offsets = (
+            part[:, 0] for part in discriminants(pooled, levels[best, None], priors, self.compute)
+        )
+        slopes, accuracy = (
+            (slopes * tempering[..., None]).mT.contiguous(),
+            most / class_counts.sum(1).clamp(min=1),
+        )
+        return own.mean, own.scale, own.bent, slopes, offsets * tempering, best, accuracy
 
     def score(self, x: Tensor) -> Tensor:
         def linear(
@@ -233,4 +236,4 @@ class RegularisedDiscriminant(Classifier):
     def cell_bytes(self, n_train: int, n_test: int, n_features: int, n_classes: int) -> int:
         width = n_features + min(self.bends, n_features)
         rows = 8 * n_train * (width + 2 * n_classes) + 4 * n_test * n_classes
-        return rows + 4 * width**2 * (self.folds + 3)
+        return rows + 4 * width**2 * (2 * self.folds + 1)

@@ -8,12 +8,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from harnet.ops.chunking import slices
-from harnet.ops.devices import cholesky
+from harnet.ops.dispatch import Resources
 from harnet.ops.gaussian import log_priors, pool
+from harnet.ops.native.blas import run_dense_tasks
+from harnet.ops.shrunk_solve import shrunk_solve
 
 #: How much a feature's scatter within a subject counts in the target, against its scatter between subjects.
 WITHIN_SHARE = 0.05
@@ -31,7 +34,7 @@ class Pooled:
     Args:
         counts: ``[B, class]``.
         means: ``[B, class, D]``.
-        covariance: ``[B, D, D]`` about the class means. Only the lower triangle counts.
+        covariance: ``[B, D, D]`` about the class means. Only the upper triangle counts.
         target: ``[B, D]``, the variances to shrink toward.
     """
 
@@ -62,21 +65,26 @@ def group_sums(x: Tensor, group: Tensor, weight: Tensor, count: int, budget: int
     return counts, sums
 
 
-def lower_scatter(rows: Tensor) -> Tensor:
-    """``rows.mT @ rows`` on and below the diagonal, for little more than half of the work."""
-    cells, _, width = rows.shape
-    scatter = rows.new_zeros(cells, width, width)
-    for start in range(0, width, PANEL):
-        stop = start + PANEL
-        scatter[:, start:stop, :stop] = rows[..., start:stop].mT @ rows[..., :stop]
-    return scatter
+def upper_scatter(rows: Tensor, scatter: Tensor) -> None:
+    """Write ``rows.mT @ rows`` on and above the diagonal, for little more than half of the work."""
+    panels = [(slice(start, start + PANEL), slice(start, None)) for start in range(0, rows.shape[-1], PANEL)]
+
+    def on_one_thread(task: int) -> None:
+        (own, rest), x = panels[task], rows.numpy()
+        np.matmul(x[..., own].mT, x[..., rest], out=scatter.numpy()[:, own, rest])
+
+    if rows.is_cpu and len(panels) > 2:
+        run_dense_tasks(on_one_thread, len(panels))
+        return
+    for own, rest in panels:
+        scatter[:, own, rest] = rows[..., own].mT @ rows[..., rest]
 
 
 def pool_blocks(origins: Tensor, scatter: Tensor, counts: Tensor, sums: Tensor) -> Pooled:
     """Pool rows that were measured from ``origins[B, class, D]``, points near their class means.
 
     Args:
-        scatter: ``[B, D, D]``, the rows' ``lower_scatter``. It is overwritten.
+        scatter: ``[B, D, D]``, the rows' ``upper_scatter``. It is overwritten.
         counts: ``[B, block, class]``, 0 for a block that is left out.
         sums: ``[B, block, class, D]``; those of a block that is left out are ignored.
     """
@@ -91,33 +99,16 @@ def pool_blocks(origins: Tensor, scatter: Tensor, counts: Tensor, sums: Tensor) 
     return Pooled(class_counts, origins + shifts, covariance, target)
 
 
-def _factor(pooled: Pooled, shrinkage: Tensor, lower: Tensor) -> Tensor:
-    """Write the Cholesky factor of the shrunk covariance into ``lower``, and say where it does not exist.
+def discriminants(
+    pooled: Pooled, shrinkage: Tensor, priors: str, resources: Resources
+) -> tuple[Tensor, Tensor]:
+    """Slopes ``[B, level, class, D]`` and offsets ``[B, level, class]`` for ``shrinkage[B, level]``.
 
-    Panel by panel, nearly all of the work is matrix products, which run faster than LAPACK's own routine.
+    Both are NaN where the covariance cannot be inverted.
     """
-    failed = torch.zeros_like(shrinkage, dtype=torch.bool)
-    for start in range(0, lower.shape[-1], PANEL):
-        own, done = slice(start, start + PANEL), lower[:, start:, :start]
-        panel = pooled.covariance[:, start:, own] * (1 - shrinkage)[:, None, None]
-        panel.diagonal(dim1=1, dim2=2).add_(pooled.target[:, own] * shrinkage[:, None])
-        panel.baddbmm_(done, done[:, :PANEL].mT, alpha=-1)
-        corner, singular = cholesky(panel[:, :PANEL])
-        below = torch.linalg.solve_triangular(corner.mT, panel[:, PANEL:], upper=True, left=False)
-        lower[:, own, own], lower[:, own.stop :, own] = corner, below
-        failed |= singular
-    return failed
-
-
-def discriminant(pooled: Pooled, shrinkage: Tensor, priors: str, lower: Tensor) -> tuple[Tensor, Tensor]:
-    """Slopes ``[B, D, class]`` and offsets ``[B, class]`` for ``shrinkage[B]``; NaN offsets on failure.
-
-    ``lower[B, D, D]`` is room for the factor, which costs less to reuse than to allocate.
-    """
-    failed = _factor(pooled, shrinkage, lower)
     centre = pool(pooled.means, pooled.counts)
     apart = (pooled.means - centre) * (pooled.counts > 0)[..., None]
-    whitened = torch.linalg.solve_triangular(lower, apart.mT, upper=False)
-    slopes = torch.linalg.solve_triangular(lower.mT, whitened, upper=True)
-    offsets = log_priors(pooled.counts, priors) - whitened.square().sum(1) / 2 - (centre @ slopes)[:, 0]
-    return slopes, offsets.masked_fill(failed[:, None], torch.nan)
+    slopes = shrunk_solve(pooled.covariance, pooled.target, shrinkage, apart, resources)
+    return slopes, log_priors(pooled.counts, priors)[:, None] - (slopes * (centre + apart / 2)[:, None]).sum(
+        -1
+    )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import torch
@@ -11,6 +11,7 @@ from torch import Tensor
 
 from harnet.errors import HarnetError
 from harnet.ops.rows import before, chosen_first, take_rows
+from harnet.reduction.shared_work import Origin
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,10 @@ class Problems:
         feature_names: Each cell's ``D`` names, if they are known.
         sequence_channels: A row read as a sequence is ``[sequence_channels, D / sequence_channels]``.
             It is 1 except for raw windows.
+
+    Attributes:
+        origins: One a cell, if each is some columns of its split's rows; else none. ``dataclasses.replace``
+            drops them, since other rows or weights would make them untrue.
     """
 
     x: Tensor
@@ -38,6 +43,7 @@ class Problems:
     groups: Tensor | None = None
     feature_names: tuple[tuple[str, ...], ...] | None = None
     sequence_channels: int = 1
+    origins: list[Origin] = field(default_factory=list, init=False, repr=False)
 
     @classmethod
     def of_batch(cls, batch: object) -> Problems:
@@ -99,9 +105,12 @@ class Problems:
 
     def take(self, cells: Sequence[int]) -> Problems:
         """These cells, in this order; one may come more than once."""
-        index = torch.as_tensor(list(cells), dtype=torch.int64, device=self.x.device)
+        span = slice(cells[0], cells[0] + len(cells)) if len(cells) else slice(0)
+        index: Tensor | slice = span
+        if list(cells) != list(range(len(self))[span]):  # Consecutive ones need no copy.
+            index = torch.as_tensor(list(cells), dtype=torch.int64, device=self.x.device)
         names = self.feature_names
-        return replace(
+        taken = replace(
             self,
             x=self.x[index],
             y=self.y[index],
@@ -110,6 +119,8 @@ class Problems:
             groups=None if self.groups is None else self.groups[index],
             feature_names=None if names is None else tuple(names[cell] for cell in cells),
         )
+        taken.origins.extend(self.origins[cell] for cell in cells if self.origins)
+        return taken
 
     def to(self, device: torch.device) -> Problems:
         groups = None if self.groups is None else self.groups.to(device)

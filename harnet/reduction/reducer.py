@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import groupby
 
 import numpy as np
@@ -17,6 +18,7 @@ from harnet.reduction.base import Reduction, Transform
 from harnet.reduction.inputs import Cell, FeatureTable, Rows
 from harnet.reduction.moments import SplitMoments
 from harnet.reduction.problems import Problems
+from harnet.reduction.shared_work import Origin, WorkStore
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +45,11 @@ class Reduced:
 
 
 class Reducer:
-    """Fits one reduction to batch after batch of cells from one table."""
+    """Fits one reduction to batch after batch of cells from one table.
+
+    Attributes:
+        store: While there is one, problems that only keep some columns have ``origins``.
+    """
 
     def __init__(self, reduction: Reduction, table: FeatureTable, compute: Compute) -> None:
         reduction.check(table.names)
@@ -51,6 +57,7 @@ class Reducer:
         self.table = table
         self.compute = compute
         self.moments = SplitMoments(table, reduction.needs_scatter, compute)
+        self.store: WorkStore | None = None
 
     def fit(self, cells: Sequence[Cell]) -> list[Transform]:
         """One transform a cell, from its training rows alone."""
@@ -109,7 +116,16 @@ class Reducer:
             feature_names=tuple(transform.names(table.names) for transform in transforms),
             sequence_channels=_channels(width, table.sequence_length) if keeps_order else 1,
         )
+        if self.store and all(
+            own.matrix is None and bool((own.columns.diff() > 0).all()) for own in transforms
+        ):
+            for cell, own, index in zip(cells, transforms, safe_rows, strict=True):
+                split, whole = (cell.rows.train.tobytes(), n_train), partial(self._whole, own, index)
+                problems.origins.append(Origin(self.store, split, whole, own.columns))
         return Reduced(positions, problems, x_test, test_rows)
+
+    def _whole(self, transform: Transform, index: Tensor) -> Tensor:
+        return transform.rescale(self.table.values.index_select(0, index))[None]
 
     def _fill(self, parts: list[tuple[Tensor, Tensor]], transforms: Sequence[Transform]) -> None:
         """For each ``(index, out)``, write those rows of one split's cells to ``out[B, row, D]``."""

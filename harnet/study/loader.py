@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, groupby
 from pathlib import Path
 
 from harnet.compute import Compute
 from harnet.ops.devices import out_of_memory
 from harnet.reduction.base import Transform
 from harnet.reduction.reducer import Reduced
+from harnet.reduction.shared_work import WorkStore
 from harnet.study.explain.examples import store_pictures
 from harnet.study.explain.importance import FittedModels
 from harnet.study.fitting import CellContext, FitQueue, Measure, one_cell_too_large, release_memory
@@ -77,8 +78,12 @@ class CellLoader:
         measures = [*self._measures(source), self.kept]
         timelines = Timelines(self.plan, source.values, self.labels)
         size, first = source.batch_size(), 0
+        widths = [len(source.cells.columns(subset)) for subset in {task.subset for task in tasks}]
+        source.reducer.store = WorkStore(len(source.table.names), widths) if len(widths) > 1 else None
         while first < len(tasks):
             batch = tasks[first : first + size]
+            if size < len(widths):  # Splits that share a batch would take turns, and lose their shared work.
+                batch = list(next(groupby(batch, lambda task: task.split))[1])
             if (made := _reduce(source, batch)) is None:
                 release_memory()
                 size = len(batch) // 2
@@ -92,6 +97,7 @@ class CellLoader:
                 store_pictures(source, groups[-1], places, self.folder)
                 yield from self._families(source.input, batch, places, groups.pop(), measures, timelines)
             first += len(batch)
+        source.reducer.store = None
 
     def _families(
         self,

@@ -7,8 +7,9 @@ as fast as PyTorch's and knows that ``x.T @ x`` is symmetric.
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import cache
+import sys
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 
 import torch
 from threadpoolctl import ThreadpoolController
@@ -18,7 +19,8 @@ from harnet.ops.native.threads import Result, run_tasks
 
 
 @cache
-def _libraries() -> ThreadpoolController:
+def _libraries(with_scipy: bool) -> ThreadpoolController:
+    """Those that are loaded. SciPy brings a BLAS of its own."""
     return ThreadpoolController()
 
 
@@ -32,10 +34,23 @@ def run_dense_tasks(task: Callable[[int], Result], count: int) -> list[Result]:
         return task(index)
 
     try:
-        with _libraries().limit(limits=1, user_api="blas"):
+        with _libraries("scipy.linalg" in sys.modules).limit(limits=1, user_api="blas"):
             return run_tasks(alone, count)
     finally:
         torch.set_num_threads(threads)
+
+
+def side_by_side(works: Sequence[Callable[[], Result]]) -> list[Result]:
+    """Call ``works`` in rounds of one a thread. Those too few for a round take all threads, in turn."""
+    threads = torch.get_num_threads()
+    full = len(works) - len(works) % threads
+    rounds = (partial(_call, works[first:]) for first in range(0, full, threads))
+    results = [result for task in rounds for result in run_dense_tasks(task, threads)]
+    return results + [work() for work in works[full:]]
+
+
+def _call(works: Sequence[Callable[[], Result]], index: int) -> Result:
+    return works[index]()
 
 
 def product(left: Tensor, right: Tensor) -> Tensor:
