@@ -2,26 +2,43 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn.functional import cross_entropy
 
 from harnet.classifiers.base import Classifier
+from harnet.classifiers.rda_summary import compress
 from harnet.errors import HarnetError
-from harnet.ops.devices import widest_float
+from harnet.evaluation.metrics import score_predictions
+from harnet.ops.chunking import CACHE_BYTES
+from harnet.ops.devices import cholesky, eigh, widest_float
+from harnet.ops.rows import as_shares
+from harnet.ops.shrinkage import group_sums
 
 #: Wider rows would need too large a covariance matrix.
 MOST_FEATURES = 6000
 SHRINKAGE, RIDGE, FARTHEST = 0.2, 1e-3, 8.0
-#: A class's training mean counts as so many of the subject's windows.
-PRIOR_WINDOWS, ITERATIONS = 3.0, 3
-#: The subject's own means are trusted less than the classifier, and can overturn this much confidence.
-TEMPERATURE, FLOOR = 16.0, 1e-3
-#: The means of absent classes would drift to other classes' windows. So a subject is adapted to only if the
-#: proportions of the classes that they seem to do overlap those of training this much.
-LEAST_OVERLAP = 0.75
+MOST_AXES, ITERATIONS = 64, 5
+#: Along an axis, a class's training mean counts as so many of the subject's windows, over the axis' spread.
+PRIOR_WINDOWS, LEAST_SPREAD = 5.0, 1e-3
+#: Without several training subjects to compare, this spread is assumed.
+USUAL_SPREAD = 0.1
+#: One mean describes a class of several activities badly, such as the null class. So the first of these
+#: weights is taken that costs some training subjects less than ``HARM`` of macro-F1, or else the last.
+WEIGHTS, HARM = (10.0, 3.0, 0.3), 0.01
+TRIED_SUBJECTS, TRIED_WINDOWS = 12, 50_000
+#: The classifier cannot veto a class with less confidence than this.
+FLOOR = 0.01
+#: How often a window's classes are averaged with its two neighbours' before the means are taken.
+AVERAGINGS = 8
+#: The means of absent classes would drift to other classes' windows. So means count only as the proportions
+#: of the classes that a subject seems to do come to overlap those of training, or equal ones, this much.
+LEAST_OVERLAP, FULL_OVERLAP = 0.7, 0.8
+#: Until then, a class with less than this part of its training proportion gets a lower prior instead.
+SCARCE = 0.5
 CHUNK_ROWS = 8192
 
 
@@ -38,13 +55,16 @@ def check_adaptable(classifier: Classifier, width: int) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Adapter:
-    """A linear discriminant's space, in which each class is about a unit sphere.
+    """The space that best tells apart each class of each training subject, in which those are unit spheres.
 
     Args:
         centre: ``[feature]``, and ``scale``, which standardise a row.
-        axes: ``[feature, class]``.
-        means: ``[class, class]``, of the training rows.
+        axes: ``[feature, axis]``.
+        means: ``[class, axis]``, of the training rows.
         priors: ``[class]``.
+        spread: ``[axis]``, the variance between subjects of a class's mean, if there were several.
+        weight: In log odds, what a class loses if a window's squared distance from it is larger by a typical
+            one.
     """
 
     centre: np.ndarray
@@ -52,70 +72,124 @@ class Adapter:
     axes: np.ndarray
     means: np.ndarray
     priors: np.ndarray
+    spread: np.ndarray | None = None
+    weight: float = WEIGHTS[-1]
 
     @classmethod
-    def fit(cls, x: Tensor, y: Tensor, n_classes: int) -> Adapter:
-        """From training rows ``[row, feature]``, on their device."""
+    def fit(cls, x: Tensor, y: Tensor, n_classes: int, subject: Tensor | None = None) -> Adapter:
+        """From training rows ``[row, feature]`` with their classes and subjects, on their device."""
         deviation, centre = torch.std_mean(x, 0, correction=0)
         scale, wide = (1 / deviation).where(deviation > 0, 0), widest_float(x.device)
-        counts = torch.bincount(y, minlength=n_classes).to(wide)
-        sums, scatter = (
-            x.new_zeros(n_classes, x.shape[1], dtype=wide),
-            x.new_zeros(x.shape[1], x.shape[1], dtype=wide),
-        )
-        for rows, labels in zip(x.split(CHUNK_ROWS), y.split(CHUNK_ROWS), strict=True):
+        subject = torch.zeros_like(y) if subject is None else subject
+        pairs, block = (subject * n_classes + y).unique(return_inverse=True)
+        sums, scatter = (x.new_zeros(size, x.shape[1], dtype=wide) for size in (len(pairs), x.shape[1]))
+        for rows, own in zip(x.split(CHUNK_ROWS), block.split(CHUNK_ROWS), strict=True):
             z = _compressed(rows, centre, scale)
-            sums += torch.nn.functional.one_hot(labels, n_classes).to(z).T @ z
+            sums += group_sums(z[None], own[None], z.new_ones(1, len(z)), len(pairs), CACHE_BYTES * 8)[1][0]
             scatter += z.T @ z
-        means = sums / counts.clamp(min=1)[:, None]
-        within = (scatter - sums.T @ means) / len(x)
-        within = (1 - SHRINKAGE) * within + torch.diag(SHRINKAGE * within.diagonal() + RIDGE)
-        lower = torch.linalg.cholesky(within)
-        whitened = torch.linalg.solve_triangular(lower, means.T, upper=False)
-        basis, sizes, _ = torch.linalg.svd(
-            whitened - whitened @ (counts / len(x))[:, None], full_matrices=False
-        )
-        axes = torch.linalg.solve_triangular(lower.T, basis * (sizes > 1e-4 * sizes[0]), upper=True)
-        parts = centre, scale, axes, means @ axes, counts / len(x)
-        return cls(*(part.float().cpu().contiguous().numpy() for part in parts))
+        sizes = torch.bincount(block).to(wide)
+        blocks, shares = sums / sizes[:, None], sizes / len(x)
+        within = (scatter - sums.T @ blocks) / len(x)
+        lower, _ = cholesky((1 - SHRINKAGE) * within + torch.diag(SHRINKAGE * within.diagonal() + RIDGE))
+        whitened = torch.linalg.solve_triangular(lower, (blocks - shares @ blocks).T, upper=False)
+        basis, lengths, _ = torch.linalg.svd(whitened * shares.sqrt(), full_matrices=False)
+        basis = basis[:, : min(MOST_AXES, max(1, int((lengths > 1e-4 * lengths[0]).sum())))]
+        axes = torch.linalg.solve_triangular(lower.T, basis, upper=True)
 
-    def points(self, x: Tensor) -> np.ndarray:
-        """Rows ``[row, feature]`` in the discriminant's space."""
+        label = pairs % n_classes
+        member = (label == torch.arange(n_classes, device=x.device)[:, None]) * shares
+        means = member @ blocks / member.sum(1, keepdim=True).clamp(min=0.5 / len(x))
+        apart = (blocks - means[label]) @ axes
+        spread, turn = eigh((apart.T * shares) @ apart)
+        parts = [centre, scale, axes @ turn, means @ axes @ turn, member.sum(1)]
+        parts += [spread] * (len(pairs) > len(label.unique()))
+        adapter = cls(*(part.float().cpu().contiguous().numpy() for part in parts))  # type: ignore[arg-type]
+        return adapter._tried(x, y.cpu().numpy(), subject.cpu().numpy())
+
+    def _tried(self, x: Tensor, y: np.ndarray, subject: np.ndarray) -> Adapter:
+        """With the first weight that does no harm to a Gaussian classifier of some training rows."""
+        names = np.unique(subject)
+        rows = np.flatnonzero(np.isin(subject, names[:: -(-len(names) // TRIED_SUBJECTS)]))
+        rows = rows[:: -(-len(rows) // TRIED_WINDOWS)]
+        z, y, subject = self.points(x[torch.as_tensor(rows, device=x.device)]), y[rows], subject[rows]
+        narrow, truth = z.new_tensor(1 + self._spread()).rsqrt(), torch.as_tensor(y, device=x.device)
+        scores = (
+            z.new_tensor(self.priors).log()
+            - torch.cdist(z * narrow, z.new_tensor(self.means) * narrow).square_() / 2
+        )
+        honest = min(
+            (scores / 2**step for step in range(5)), key=lambda own: float(cross_entropy(own, truth))
+        )
+        confidence = honest.softmax(1).cpu().numpy()
+        for weight in WEIGHTS[:-1]:
+            adapter = replace(self, weight=weight)
+            labels = np.stack([confidence, adapter.adapted(confidence, z, subject, subject)[0]]).argmax(2)
+            before, after = score_predictions(labels, np.stack([y, y]), len(self.priors)).macro_f1
+            if after > before - HARM:
+                return adapter
+        return self
+
+    def _spread(self) -> np.ndarray:
+        usual = np.full(self.axes.shape[1], USUAL_SPREAD)
+        return usual if self.spread is None else np.maximum(self.spread, LEAST_SPREAD)
+
+    def points(self, x: Tensor) -> Tensor:
+        """Rows ``[row, feature]`` in that space, on their device."""
         centre, scale, axes = (x.new_tensor(part) for part in (self.centre, self.scale, self.axes))
-        return (_compressed(x, centre, scale) @ axes).cpu().numpy()
+        return _compressed(x, centre, scale) @ axes
 
     def adapted(
-        self, confidence: np.ndarray, points: np.ndarray, subject: np.ndarray
+        self, confidence: np.ndarray, points: Tensor, subject: np.ndarray, run: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
         """Revise ``confidence[window, class]`` for each ``subject[window]``. A negative one is left alone.
 
-        Returns:
-            The confidences, and whether each window's subject was adapted to.
-        """
-        revised, changed = confidence.copy(), np.zeros(len(confidence), bool)
-        for own in np.unique(subject[subject >= 0]):
-            rows = subject == own
-            if np.minimum(confidence[rows].mean(0), self.priors).sum() >= LEAST_OVERLAP:
-                revised[rows], changed[rows] = (
-                    self._em(confidence[rows], points[rows].astype(np.float64)),
-                    True,
-                )
-        return revised, changed
+        Args:
+            points: The windows' ``points``. The work is done on their device.
+            run: ``[window]``, equal for consecutive windows that follow each other in time.
 
-    def _em(self, confidence: np.ndarray, z: np.ndarray) -> np.ndarray:
-        evidence = (confidence + FLOOR) * (self.priors > 0)
-        posterior, square = evidence / evidence.sum(1, keepdims=True), np.square(z).sum(1, keepdims=True)
+        Returns:
+            The confidences, and whether the means were moved for each window's subject.
+        """
+        revised, moved = confidence.copy(), np.zeros(len(confidence), bool)
+        points, equal = torch.as_tensor(points), (self.priors > 0) / np.count_nonzero(self.priors)
+        for own in np.unique(subject[subject >= 0]):
+            rows = np.flatnonzero(subject == own)
+            follows = (np.diff(rows) == 1) & (run is not None and np.diff(run[rows]) == 0)
+            overlap = np.minimum(confidence[rows].mean(0), [self.priors, equal]).sum(1).max()
+            trust = float(np.interp(overlap, (LEAST_OVERLAP, FULL_OVERLAP), (0, 1)))
+            z = points[torch.as_tensor(rows, device=points.device)]
+            found = self._em(z.new_tensor(confidence[rows]), z, z.new_tensor(follows), trust)
+            revised[rows], moved[rows] = found.cpu().numpy(), trust > 0
+        return revised, moved
+
+    def _em(self, confidence: Tensor, z: Tensor, follows: Tensor, trust: float) -> Tensor:
+        priors, means = z.new_tensor(self.priors), z.new_tensor(self.means) - z.mean(0)
+        stiffness, weight = z.new_tensor(PRIOR_WINDOWS / self._spread()), trust * self.weight
+        z, evidence = z - z.mean(0), (confidence + FLOOR).log().where(priors > 0, -torch.inf)
+        posterior = evidence.softmax(1)
         for _ in range(ITERATIONS):
-            sums = posterior.T @ z + PRIOR_WINDOWS * self.means
+            shares = as_shares(_averaged(posterior, follows).square())
+            counts = shares.sum(0)
+            size = counts[:, None] + stiffness
+            distance = torch.cdist(z, (shares.T @ z + stiffness * means) / size).square_()
             # Each window is left out of the means that it is compared with.
-            size, product = posterior.sum(0) + PRIOR_WINDOWS - posterior, z @ sums.T
-            length = np.square(sums).sum(1) - 2 * posterior * product + posterior**2 * square
-            distance = length / size**2 - 2 * (product - posterior * square) / size
-            distance = np.where(self.priors > 0, distance, np.inf)
-            posterior = evidence * np.exp((distance.min(1, keepdims=True) - distance) / (2 * TEMPERATURE))
-            posterior /= posterior.sum(1, keepdims=True)
+            distance /= (1 - shares * (1 / size).mean(1)).clamp_(min=0.05).square_()
+            typical = ((shares * distance).sum() / len(z)).clamp(min=1e-6)
+            seen = (counts / priors.clamp(min=1e-9) + len(priors)) / len(z)
+            prior = (1 - trust) * seen.clamp(max=SCARCE).log()
+            posterior = (evidence + prior - weight * distance / typical).softmax(1)
         return posterior
 
 
+def _averaged(shares: Tensor, follows: Tensor) -> Tensor:
+    """Let ``shares[window, class]`` flow between each window and the next, where that ``follows`` it."""
+    shares, rate = shares.clone(), follows[:, None] / 3
+    for _ in range(AVERAGINGS):
+        flow = shares.diff(dim=0).mul_(rate)
+        shares[:-1].add_(flow)
+        shares[1:].sub_(flow)
+    return shares
+
+
 def _compressed(x: Tensor, centre: Tensor, scale: Tensor) -> Tensor:
-    return ((x - centre) * scale).asinh().clamp(-FARTHEST, FARTHEST)
+    return compress(x, centre, scale).clamp_(-FARTHEST, FARTHEST)

@@ -42,7 +42,7 @@ from harnet.reduction.base import Transform
 from harnet.timeline.events import Detector
 from harnet.timeline.hmm import Smoother
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 FILE_NAME = "model.safetensors"
 KEY, COMPONENT = "harnet", "_component_"
 PLAIN_FIELDS = (

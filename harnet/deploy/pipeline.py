@@ -218,7 +218,7 @@ class Pipeline:
         return windowing.cut(dataset, keep_unlabelled=True)
 
     def classify(
-        self, windows: Windows, allowed: float = 0.0, points: list[np.ndarray] | None = None
+        self, windows: Windows, allowed: float = 0.0, points: list[Tensor] | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
         """Indices into ``labels``, ``[window]``, and the confidence in each label, ``[window, label]``.
 

@@ -8,6 +8,7 @@ from itertools import chain, pairwise
 
 import numpy as np
 import polars as pl
+import torch
 
 from harnet.data.dataset import Dataset, Notice, Recording
 from harnet.data.labels import match_labels
@@ -77,7 +78,7 @@ class Labelling:
                 "segments, that was not adapted with labels. Train it again, or leave adapt out."
             )
         self.truth: list[Spans] = []
-        self.points: list[np.ndarray] | None = [] if asked.adapt else None
+        self.points: list[torch.Tensor] | None = [] if asked.adapt else None
         self.unadapted = 0.0
         self.sampler = BlockSampler(model.signal_checker(source.match.offered))
         self.preview, self.motion = SignalPreview(model), KeptMotion(model)
@@ -159,13 +160,13 @@ class Labelling:
         unworn = self.wear.unworn_windows(grid)
         if model.adapter and self.points:
             wearer, size = grid.wearers(unworn), len(model.classes)
-            found.shares[:, :size], changed = model.adapter.adapted(
-                found.shares[:, :size], np.concatenate(self.points), wearer
+            found.shares[:, :size], moved = model.adapter.adapted(
+                found.shares[:, :size], torch.cat(self.points), wearer, grid.run
             )
             found.label[:] = np.where(
-                changed & (found.label < size), found.shares[:, :size].argmax(1), found.label
+                (wearer >= 0) & (found.label < size), found.shares[:, :size].argmax(1), found.label
             )
-            self.unadapted = float((~changed & (wearer >= 0)).mean())
+            self.unadapted = float((~moved & (wearer >= 0)).mean())
         answers = self.decoder.decode(grid, found.label, found.shares, unworn)
 
         clocks = {clock: number for number, clock in enumerate(dict.fromkeys(s.clock for s in stretches))}
@@ -251,9 +252,8 @@ class Labelling:
             "whole movement there and back. A bout that the model cuts in two may lose a cycle."
         ] * self.asked.count
         notes += [
-            f"adapt=true left {self.unadapted:.0%} of the windows as they were, since their subjects do not "
-            f"seem "
-            "to do the activities in about the proportions of training."
+            f"For {self.unadapted:.0%} of the windows, adapt=true only made scarce activities less likely, "
+            "since their subjects seem to do just some of the activities."
         ] * bool(self.unadapted)
         notes += [f"{NON_WEAR} marks {self.wear.rule}. Deep sleep can pass for it."] * bool(unworn)
         return [*(Notice(note, "info") for note in notes), *self.wear.notices(), *self.decoder.notices]

@@ -128,7 +128,12 @@ def train(
         side_features=side_features,
         detector=detector and replace(detector, asked=false_alarms_per_hour),
         label_names=dict(dataset.label_names),
-        adapter=Adapter.fit(problems.x[0], problems.y[0], len(data.classes))
+        adapter=Adapter.fit(
+            problems.x[0],
+            problems.y[0],
+            len(data.classes),
+            None if problems.groups is None else problems.groups[0],
+        )
         if is_adaptable(classifier, transform.width) and not detector and window.labels != SEGMENTS
         else None,
     )

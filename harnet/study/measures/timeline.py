@@ -142,8 +142,8 @@ class Timelines:
                 )
                 if adapters:
                     adapter, points, wearer = adapters[at]
-                    confidence, changed = adapter.adapted(confidence, points, wearer)
-                    label = np.where(changed & (label >= 0), confidence.argmax(1), label)
+                    confidence, _ = adapter.adapted(confidence, points, wearer, own.grid.run)
+                    label = np.where((wearer >= 0) & (label >= 0), confidence.argmax(1), label)
                     _revise(said[at], own, label)
                 detector = inner.detector(number, at) if inner and plan.detector else None
                 if detector:
@@ -158,10 +158,11 @@ class Timelines:
 
     def _adapter(
         self, fit: Fit, at: int, own: HeldOut, place: CellContext
-    ) -> tuple[Adapter, np.ndarray, np.ndarray]:
+    ) -> tuple[Adapter, Tensor, np.ndarray]:
         """A cell's adapter, its held-out windows in that one's space, and whose they are."""
         whole, train, count = self.plan.whole, fit.reduced.train, place.split.n_train(len(self.plan.windows))
-        adapter = Adapter.fit(train.x[at, :count], train.y[at, :count], self.n_classes)
+        subject = None if train.groups is None else train.groups[at, :count]
+        adapter = Adapter.fit(train.x[at, :count], train.y[at, :count], self.n_classes, subject)
         points = adapter.points(reduce_rows(self.values, [whole.rows[own.rows]], [place])[0])
         return adapter, points, own.grid.wearers(None if whole.unworn is None else whole.unworn[own.rows])
 
