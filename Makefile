@@ -26,10 +26,7 @@ test-oldest: | $(BIN)/python
 
 # For someone who has a GPU. With ARGS="--data dsads/" it also times every job there.
 test-gpu: .venv/.test-installed .venv/.benchmark-installed
-	@$(BIN)/python -c 'import sys, torch; sys.exit(0 if torch.cuda.is_available() else "PyTorch finds no GPU.")'
-	$(BIN)/harnet doctor
-	$(BIN)/pytest -m gpu
-	$(if $(ARGS),$(BIN)/python -m benchmarks --device cuda $(ARGS))
+	$(BIN)/python -m benchmarks.gpu_report $(ARGS)
 
 docs: .venv/.docs-installed
 	$(BIN)/mkdocs build

@@ -8,7 +8,7 @@ import os
 import pkgutil
 import platform
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -61,7 +61,7 @@ def matrix_product_rate(device: torch.device, size: int = 2048) -> float:
     return 2 * size**3 / min(timed(lambda: matrix @ matrix, device)[0] for _ in range(5)) / 1e9
 
 
-def main() -> None:
+def main(words: Sequence[str] | None = None) -> None:
     default_data = Path(os.environ["HARNET_DATA"], "dsads") if "HARNET_DATA" in os.environ else None
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("jobs", nargs="*", metavar="JOB", help=f"some of {', '.join(JOBS)}; all by default")
@@ -70,7 +70,7 @@ def main() -> None:
     parser.add_argument("--kernels", default="auto", help="torch times the tensor path on a CPU")
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--folds", type=int, default=8, choices=range(1, 9), help="fewer for a quick look")
-    arguments = parser.parse_args()
+    arguments = parser.parse_args(words)
     if unknown := set(arguments.jobs) - set(JOBS):
         parser.error(f"no job is called {', '.join(unknown)}")
     compute = Compute(device=arguments.device, kernels=arguments.kernels)

@@ -96,8 +96,8 @@ class Bench:
         plan = self.plan([candidate_of("nb", "nb", harnet.make("classifier", "nb"))])
         return CellMaker(plan, self.features)(plan.tasks)
 
-    def reduce(self, grid: list[Cell]) -> Reduced:
-        reducer = Reducer(harnet.make("reduction", "pca"), self.table, self.compute)
+    def reduce(self, grid: list[Cell], reduction: str = "pca") -> Reduced:
+        reducer = Reducer(harnet.make("reduction", reduction), self.table, self.compute)
         (reduced,) = reducer.apply(grid, reducer.fit(grid))
         return reduced
 

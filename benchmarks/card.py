@@ -7,7 +7,7 @@ As on a GPU, they refuse NumPy and do not mix with the host's tensors.
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from functools import partial
@@ -136,10 +136,10 @@ class _Placement(TorchFunctionMode):
         return result
 
 
-def _stand_in(operation: str, real: Callable[..., Any], *arguments: Any, **named: Any) -> Any:
+def _stand_in(operation: str, real: Callable[..., Any], answered: bool, *arguments: Any, **named: Any) -> Any:
     """Count a Triton back end's own host code, whose kernel is not run; the CPU then answers."""
     result = real(*arguments, **named)
-    if operation in UNANSWERED:
+    if not answered:
         return result
     with torch._C.DisableTorchFunction():
         backend = "cpu" if "cpu" in dispatch.backends(operation) else dispatch.REFERENCE
@@ -149,8 +149,12 @@ def _stand_in(operation: str, real: Callable[..., Any], *arguments: Any, **named
 
 
 @contextmanager
-def pretended_card() -> Iterator[Counts]:
-    """While this lasts, ``Compute(device="cuda", memory_gb=...)`` works, and its work is counted."""
+def pretended_card(unanswered: Collection[str] = UNANSWERED) -> Iterator[Counts]:
+    """While this lasts, ``Compute(device="cuda", memory_gb=...)`` works, and its work is counted.
+
+    Args:
+        unanswered: The operations whose results are left as nonsense.
+    """
     counts = Counts()
 
     def launch(kernel: Any, grid: Any, *arguments: Any, **constants: Any) -> None:
@@ -161,6 +165,7 @@ def pretended_card() -> Iterator[Counts]:
 
     replaced: dict[str, Any] = {
         "torch.cuda.device_count": lambda: 1,
+        "torch.cuda.mem_get_info": lambda device: (8 * 2**30, 8 * 2**30),
         "torch.cuda.get_device_properties": lambda device: None,
         "torch.accelerator.synchronize": lambda device=None: None,
         # Lightning would look for a real one. A study's loader makes its tensors on the device itself.
@@ -170,7 +175,7 @@ def pretended_card() -> Iterator[Counts]:
     for operation in (name for name in operations() if "gpu" in dispatch.backends(name)):
         replaced[f"{operation}.gpu.launch"] = launch
         replaced[f"{operation}.gpu.run"] = partial(
-            _stand_in, operation, import_module(f"{operation}.gpu").run
+            _stand_in, operation, import_module(f"{operation}.gpu").run, operation not in unanswered
         )
     operators = _Operators(counts)
     with ExitStack() as stack:

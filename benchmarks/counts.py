@@ -11,14 +11,26 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import torch
+
 import harnet
 from benchmarks.bench import Bench, Cells
 from benchmarks.card import CARD, Counts, pretended_card
 from benchmarks.gpu_costs import GPU
+from harnet.ops.rocket import positive_shares
+from harnet.ops.rocket.draws import draw_channels, quantile_biases
+from harnet.ops.rocket.kernels import dilations
 from harnet.reduction.reducer import Reduced
 
 EPOCHS = 10
-STAGES = ("svm", "knn", "gmm4", "dtw2", "ann")
+STAGES = ("svm", "unreduced", "knn", "gmm4", "dtw2", "ann", "rocket")
+ROCKET_WINDOWS = 1000
+TITLES = {
+    "unreduced": "svm, one cell with reduction=none",
+    "ann": f"ann, {EPOCHS} epochs",
+    "rocket": f"minirocket's transform of {ROCKET_WINDOWS:,} windows",
+}
 HEADER = (
     "Stage",
     "Launches",
@@ -40,7 +52,16 @@ def prepared(stage: str, bench: Bench, compute: harnet.Compute) -> Callable[[], 
         there.windows, there.features = bench.windows, bench.features
         _ = there.table
         return lambda: there.reduce(bench.grid)
+    if stage == "rocket":
+        x = torch.from_numpy(bench.windows.take(slice(ROCKET_WINDOWS)))[None].to(CARD)
+        features = harnet.make("classifier", "minirocket").features
+        drawn = draw_channels(np.random.default_rng(0), x.shape[2], len(dilations(x.shape[3], features)))
+        channels = torch.as_tensor(drawn[None], device=CARD)
+        biases = quantile_biases(x, torch.zeros_like(channels[..., 0]), channels, features)
+        return lambda: positive_shares(x, channels, biases, compute)
     reduced = bench.cells.reduced
+    if stage == "unreduced":
+        stage, reduced = "svm", bench.reduce([max(bench.grid, key=lambda cell: len(cell.columns))], "none")
     moved = Reduced(
         reduced.cells, reduced.train.to(CARD), reduced.x_test.to(CARD), reduced.test_rows.to(CARD)
     )
@@ -58,7 +79,9 @@ def row(title: str, counts: Counts) -> tuple[str, ...]:
 def main() -> None:
     default_data = Path(os.environ["HARNET_DATA"], "dsads") if "HARNET_DATA" in os.environ else None
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("stages", nargs="*", metavar="STAGE", help="features, pca, or any classifier")
+    parser.add_argument(
+        "stages", nargs="*", metavar="STAGE", help="features, pca, unreduced, rocket, or any classifier"
+    )
     parser.add_argument("--data", type=Path, default=default_data, required=default_data is None)
     parser.add_argument("--kernels", default="auto", choices=("auto", "torch"))
     parser.add_argument("--memory-gb", type=float, default=4, help="the default on a GPU with 8 GB free")
@@ -78,8 +101,7 @@ def main() -> None:
             work = prepared(stage, bench, compute)
         with pretended_card() as counts:
             work()
-        title = f"{stage}, {EPOCHS} epochs" if stage == "ann" else stage
-        print(f"| {' | '.join(row(title, counts))} |", flush=True)
+        print(f"| {' | '.join(row(TITLES.get(stage, stage), counts))} |", flush=True)
         if arguments.detail:
             print(", ".join(f"{name} {count}" for name, count in counts.launches.most_common(20)))
 

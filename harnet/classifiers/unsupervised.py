@@ -39,6 +39,8 @@ AVERAGINGS = 8
 LEAST_OVERLAP, FULL_OVERLAP = 0.7, 0.8
 #: Until then, a class with less than this part of its training proportion gets a lower prior instead.
 SCARCE = 0.5
+#: The factors tried on the final scores.
+TEMPERINGS = tuple(2 ** (-step / 2) for step in range(-2, 12))
 CHUNK_ROWS = 8192
 
 
@@ -177,8 +179,13 @@ class Adapter:
             typical = ((shares * distance).sum() / len(z)).clamp(min=1e-6)
             seen = (counts / priors.clamp(min=1e-9) + len(priors)) / len(z)
             prior = (1 - trust) * seen.clamp(max=SCARCE).log()
-            posterior = (evidence + prior - weight * distance / typical).softmax(1)
-        return posterior
+            scores = evidence + prior - weight * distance / typical
+            posterior = scores.softmax(1)
+        # EM is surer than it is right, and the classifier less sure than EM is right. Go halfway.
+        goal = (confidence.amax(1).mean() + posterior.amax(1).mean()) / 2
+        sureness = torch.stack([(scores * factor).softmax(1).amax(1).mean() for factor in TEMPERINGS])
+        factor = z.new_tensor(TEMPERINGS).gather(0, (sureness - goal).abs().argmin(0, True))
+        return (scores * factor).softmax(1)
 
 
 def _averaged(shares: Tensor, follows: Tensor) -> Tensor:

@@ -18,6 +18,12 @@ from harnet.terminal import notice_console, print_line
 from harnet.text import duration, listing
 
 BEST = ("features=extended", "classifier=blend")
+#: A timeline needs windows that learn the changes of activity, and that place them finely. Each setting
+#: gives way to the user's own of these.
+TIMELINE_WINDOWS = {
+    "window.labels=majority": ("window.labels",),
+    "window.overlap=0.5": ("window.overlap", "window.step"),
+}
 #: With more subjects than this, five folds of them replace leave-one-subject-out.
 MOST_HELD_OUT_SINGLY = 6
 LOWEST_RATE, FEWEST_SAMPLES = 10, 10
@@ -44,6 +50,8 @@ def planned_runs(resolve: Callable[[Sequence[str]], dict[str, Any]], typed: Sequ
     scheme: Words = ()
     if len(dataset.subjects) > MOST_HELD_OUT_SINGLY and not any(key.split(".")[0] == "cv" for key in keys):
         scheme = ("cv=group_kfold", "cv.balance=groups")
+    if not dataset.segment_samples and "window" not in keys:
+        scheme += tuple(word for word, settings in TIMELINE_WINDOWS.items() if keys.isdisjoint(settings))
     left, runs, skipped = 60.0 * config["auto"]["minutes"] - START_SECONDS, list[Words](), list[str]()
     datasets = {json.dumps(config["data"], default=str): dataset}
     for options in _wishes(config, dataset):

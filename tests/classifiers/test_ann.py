@@ -1,5 +1,6 @@
 """The network against autograd and PyTorch's optimisers, and its stopping rules."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -83,6 +84,19 @@ def test_descent_matches_torchs_sgd(batch, compute):
             total += error.item()
         assert ours.epoch()[1].item() == pytest.approx(total / 101, rel=1e-4)
     torch.testing.assert_close(ours.weights[1], own, atol=1e-4, rtol=0)
+
+
+def test_descent_carries_on_from_a_checkpoint_that_holds_numpys_generators():
+    network, rows, weights = example()
+    randoms = [np.random.default_rng(seed) for seed in (0, 1)]
+    ours = optimisers.GradientDescent(network, rows, weights, Compute(), (32, 0.05, 0.3), randoms)
+    tensors = {name: own for name, own in ours.state([0, 1])["tensors"].items() if name != "streams"}
+    random = np.random.default_rng(7)
+    ours.restore(
+        {"cells": [0, 1], "tensors": tensors, "randoms": [json.dumps(random.bit_generator.state)] * 2}
+    )
+    ours.epoch()
+    assert ours.order[1, :101].tolist() == random.permutation(101).tolist()
 
 
 @pytest.mark.parametrize("compute", [TENSOR, Compute()])

@@ -9,17 +9,18 @@ from harnet import HarnetError, load_model
 from tests.fixtures.models import add_missing as format1
 from tests.fixtures.models.format2 import add_missing as format2
 from tests.fixtures.models.format3 import add_missing as format3
+from tests.fixtures.models.format4 import add_missing as format4
 
 STORED = {
     case: (version, then)
-    for version in (format1, format2, format3)
+    for version in (format1, format2, format3, format4)
     for case, then in json.loads(version.EXPECTED.read_text()).items()
 }
 pytestmark = pytest.mark.filterwarnings("ignore::harnet.deploy.pipeline.PredictionWarning")
 
 
 def test_every_built_in_has_a_stored_model():
-    assert set(format3.cases()) <= set(STORED), "run: python -m tests.fixtures.models.format3.add_missing"
+    assert set(format4.cases()) <= set(STORED), "run: python -m tests.fixtures.models.format4.add_missing"
 
 
 @pytest.mark.parametrize("case", STORED)

@@ -1,10 +1,12 @@
-"""The budgets of launches, and the place of every tensor, on a pretended card."""
+"""The budgets of launches, and the place of every tensor, on the mock GPU."""
 
 import pytest
 import torch
 
 import harnet
+from benchmarks import gpu_costs
 from benchmarks.card import CARD, pretended_card
+from harnet.ops.neighbours import nearest
 from tests.problems import blobs
 
 pytest.importorskip("triton")
@@ -20,7 +22,7 @@ def counted(name, compute=ON_CARD, cells=3, rows=120, **settings):
     return counts
 
 
-def test_the_pretended_card_counts_and_refuses_what_a_card_would():
+def test_the_mock_gpu_counts_and_refuses_what_a_real_one_would():
     with pretended_card() as counts:
         x = torch.ones(1000, device="cuda")
         assert (x.double().view(10, 100).sum() + torch.ones(5).sum()).item() == 1005
@@ -43,6 +45,58 @@ def test_one_kernel_launch_serves_any_number_of_cells_and_rows(name):
 def test_an_epoch_takes_at_most_twenty_launches(validation):
     short, long = (counted("ann", max_epochs=epochs, validation=validation) for epochs in (2, 7))
     assert 5 <= long.launches.total() - short.launches.total() <= 5 * 20
+
+
+@pytest.mark.parametrize("validation", [0, 0.2])
+def test_nothing_comes_from_the_host_between_epochs(validation):
+    short, long = (counted("ann", max_epochs=epochs, validation=validation) for epochs in (2, 7))
+    assert long.launches["triton"] > short.launches["triton"]
+    assert long.launches["copy from the host"] == short.launches["copy from the host"]
+
+
+def test_products_are_charged_by_their_precision():
+    seconds = []
+    for dtype in (torch.float32, torch.float64):
+        with pretended_card():
+            left, right = (
+                torch.ones(4, *shape, dtype=dtype, device="cuda") for shape in ((300, 500), (500, 400))
+            )
+        with pretended_card() as counts:
+            left @ right
+        assert counts.float32 + counts.float64 == 4 * 300 * 500 * 400
+        seconds.append(counts.seconds - gpu_costs.LAUNCH_SECONDS)
+    assert seconds[1] == pytest.approx(64 * seconds[0], rel=0.01)
+
+
+def test_warping_is_charged_for_every_cell_of_its_tables():
+    problems, x, _ = blobs(cells=3, rows=120, spread=2.0)
+    cells = float(problems.weight.sum()) * x.shape[1] * x.shape[2] ** 2
+    assert counted("dtw2").float32 >= 4 * cells
+
+
+def test_neighbours_pass_over_each_pair_twice_in_float32():
+    rows, queries, sizes = torch.rand(2, 4000, 8), torch.rand(2, 500, 8), torch.tensor([4000, 3000])
+    with pretended_card() as counts:
+        nearest(rows.to(CARD), sizes.to(CARD), queries.to(CARD), 7, "euclidean", ON_CARD)
+    assert counts.float64 == 0
+    assert counts.moved < 12 * 2 * 4000 * 500
+
+
+def test_a_kernel_matrix_spares_smo_the_features():
+    problems = blobs(cells=1, rows=600, features=200, spread=0.3)[0]
+    moved = []
+    for memory_gb in (1, 0.004):
+        with pretended_card() as counts:
+            harnet.make("classifier", "svm").fit(
+                problems.to(CARD), harnet.Compute("cuda", memory_gb=memory_gb)
+            )
+        moved.append(counts.moved)
+    assert moved[0] < moved[1] / 5
+
+
+def test_mlp_fits_all_cells_in_the_same_launches():
+    few, many = (counted("mlp", cells=cells, epochs=20).launches.total() for cells in (2, 8))
+    assert many < 2 * few
 
 
 @pytest.mark.parametrize("kernels", ["auto", "torch"])

@@ -10,7 +10,7 @@ import pytest
 import torch
 
 from harnet.ops import checks
-from tests.ops.triton_proofs import IN_PARTS, OPERATIONS, TARGETS, TOO_LONG
+from tests.ops.triton_proofs import COSTED, IN_PARTS, OPERATIONS, TARGETS, TOO_LONG
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(not find_spec("triton"), reason="Triton is not installed")]
 CASES = [(operation, example) for operation in OPERATIONS for example in checks.examples(operation)]
@@ -38,6 +38,11 @@ def test_a_kernel_equals_its_reference_in_the_interpreter(interpreted, operation
 @pytest.mark.parametrize("operation", IN_PARTS)
 def test_work_cut_over_launches_or_programs_gives_the_same(interpreted, operation):
     assert interpreted[f"{operation}: in parts"] == "agrees"
+
+
+@pytest.mark.parametrize(("name", "example"), COSTED)
+def test_the_cost_model_charges_about_what_a_kernel_loads_and_stores(interpreted, name, example):
+    assert 0.7 < interpreted[f"{name}: {example}, traffic"] < 1.4
 
 
 def test_a_study_through_the_interpreter_gives_the_cpus_labels(interpreted):

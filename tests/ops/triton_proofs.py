@@ -30,6 +30,16 @@ IN_PARTS = {
     "harnet.ops.backprop": ("gradient", {"TASK_ROWS": 20}),
     "harnet.ops.rocket": ("tiny", {"PROGRAMS": 1}),
 }
+#: Examples on which the cost model's bytes are held to the kernel's.
+COSTED = [
+    *(("smo", name) for name in ("many rows", "several tiles", "no room for the matrix")),
+    ("warping", "nearest, ragged"),
+    ("backprop", "gradient"),
+    ("shuffle", "many cells"),
+    ("rocket", "two dilations"),
+    ("mixture_density", "ragged"),
+    ("em", "wide"),
+]
 #: The interpreter would take minutes over these. A real GPU is held to them too.
 TOO_LONG = ("many channels, several dilations",)
 
@@ -70,6 +80,43 @@ def study():
     }
 
 
+def traffic(operation, example):
+    """The bytes that the model charges for an example's launches, over those that they load and store."""
+    from triton.runtime.interpreter import interpreter_builder as builder
+
+    from benchmarks.gpu_costs import kernel_work
+    from harnet.ops.launch import launch
+
+    charged, touched = [], []
+
+    def watched(kernel, grid, *arguments, **constants):
+        copies = [own.clone() if isinstance(own, torch.Tensor) else own for own in arguments]
+        work = kernel_work(kernel, grid, copies, constants)
+        charged.append(work.moved + work.cached)
+        launch(kernel, grid, *arguments, **constants)
+
+    def counting(access, mask_at):
+        def counted(*arguments):
+            size = arguments[0].get_element_ty().primitive_bitwidth // 8
+            touched.append(
+                size * int(np.broadcast_to(arguments[mask_at].data, arguments[0].data.shape).sum())
+            )
+            return access(*arguments)
+
+        return counted
+
+    with (
+        patch(f"{operation}.gpu.launch", watched),
+        patch.object(builder, "create_masked_load", counting(builder.create_masked_load, 1)),
+        patch.object(builder, "create_masked_store", counting(builder.create_masked_store, 2)),
+        patch(
+            "harnet.ops.em.gpu.log_densities", lambda rows, *_: rows.new_zeros(len(rows), 2, rows.shape[1])
+        ),
+    ):
+        checks.run_example(operation, "gpu", checks.examples(operation)[example], "cpu")
+    return sum(charged) / sum(touched)
+
+
 def interpret():
     found = {}
     for operation in OPERATIONS:
@@ -78,6 +125,9 @@ def interpret():
     for operation, (example, constants) in IN_PARTS.items():
         with patch.multiple(f"{operation}.gpu", **constants):
             found[f"{operation}: in parts"] = verdict(operation, example)
+    found |= {
+        f"{name}: {example}, traffic": traffic(f"harnet.ops.{name}", example) for name, example in COSTED
+    }
     return found | {"study": study()}
 
 

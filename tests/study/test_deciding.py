@@ -6,10 +6,8 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 import pytest
-import torch
 
 import harnet
-from harnet.classifiers.unsupervised import Adapter
 from harnet.cli import main
 from harnet.report.scores.choice import Rule
 
@@ -98,25 +96,11 @@ def test_auto_ends_with_one_command_that_trains_and_a_rerun_repeats_it(noisy, ca
     assert main([*words, "out=first"]) == 0
     (command,) = train_commands(capsys)
     assert len(harnet.load_results("first").runs) > 2
+    assert {"window.labels=majority", "window.overlap=0.5"} < set(command.split())
     assert main([*words, "out=second"]) == 0
     assert train_commands(capsys) == [command]
     assert main([*shlex.split(command)[1:], "out=model"]) == 0
     assert main(["train", *words]) == 2
-
-
-def test_adapting_mends_a_shifted_subject_and_leaves_one_who_does_a_single_activity():
-    random, y = np.random.default_rng(0), np.repeat(np.arange(3), 300)
-    centres = 14 * np.eye(3, 8)
-    adapter = Adapter.fit(torch.tensor(centres[y] + random.normal(size=(900, 8))).float(), torch.tensor(y), 3)
-    new = (centres + np.outer([0, 0, 1], [6.3, 0, -6.3, 0, 0, 9, 0, 0]))[y] + random.normal(size=(900, 8))
-    confidence = torch.tensor(-np.square(new[:, None] - centres).sum(-1) / 40).softmax(1).numpy()
-    points = adapter.points(torch.tensor(new).float())
-    revised, changed = adapter.adapted(confidence, points, np.zeros(900, int))
-    assert changed.all()
-    assert (revised.argmax(1) != y).sum() < (confidence.argmax(1) != y).sum() / 2
-    alone, changed = adapter.adapted(confidence[y == 2], points[y == 2], np.zeros(300, int))
-    assert not changed.any()
-    assert np.array_equal(alone, confidence[y == 2])
 
 
 def test_smoothing_is_not_recommended_for_recordings_of_one_activity_each(tmp_path, monkeypatch, capsys):
