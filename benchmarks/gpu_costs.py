@@ -82,9 +82,6 @@ def operator_work(name: str, read: list[Tensor], written: list[Tensor]) -> Work:
     if name in SPARSE:
         sizes = [min(size, sum(sizes[1:-1]) if name.endswith("_") else sizes[-1]) for size in sizes]
         operations = values[-2] if name.endswith("_") else values[-1]
-    elif name.startswith("_embedding_bag"):
-        operations = values[1] * read[0].shape[1]
-        sizes[0] = int(operations) * read[0].element_size()
     elif name in PRODUCTS:
         operations = values[-1] * read[-2].shape[-1]
     elif name == "linalg_solve_triangular":
@@ -152,7 +149,9 @@ def _optimise(k: SimpleNamespace) -> Work:
 
 
 def _compare(k: SimpleNamespace) -> Work:
-    pairs = float(k.counts[torch.arange(k.first, k.last) // k.rows].sum())
+    pairs = 128 * float(
+        (k.counts[torch.arange(k.first, k.last) // k.rows] / 128).ceil().sum()
+    )  # whole blocks
     cells = pairs * k.length * min(k.length, 2 * k.band + k.width)
     # A strip of one channel is read once a pair, and of several once for each square of costs.
     samples = pairs * k.length if k.height == 1 else cells * k.channels / k.height
@@ -164,9 +163,9 @@ def _propagate(k: SimpleNamespace) -> Work:
     blocks, passes = (k.counts / min(k.batch, 32)).ceil(), 3 if k.task else 1
     widths = k.table[:, 0].tolist()
     scratch, weights = 4 * 32 * k.stride, 4 * k.n_weights
-    # For each block of 32 rows, every pass reads the weights and writes and reads the layers' values.
+    # For each block of 32 rows, every pass reads the weights, and writes and reads the layers' values.
     once = float(k.counts.sum()) * (4 * widths[0] + 16) + 2 * weights * k.programs
-    again = float(blocks.sum()) * ((2 * passes - 1) * weights + 2 * passes * scratch)
+    again = float(blocks.sum()) * (2 * passes - 1) * weights + float(k.counts.sum()) * 8 * passes * k.stride
     rounds = min(float(blocks.max()), k.span / 32 + 1) * passes * sum(1 + width // 16 for width in widths)
     traffic = _split(once, again, 2 * (weights + scratch))
     return Work(**traffic, float32=float(blocks.sum()) * 32 * passes * k.n_weights, rounds=rounds)

@@ -80,12 +80,12 @@ def _measure(rows: Tensor, queries: Tensor, indices: Tensor, power: float, budge
     """Each query's distance, to the ``power``, from its rows ``indices[B, M, count]``."""
 
     def measure(places: Tensor, queries: Tensor, rows: Tensor, indices: Tensor) -> Tensor:
-        found = take_rows(rows, take_rows(indices, places).flatten(1)).view(*places.shape, count, -1)
+        found = take_rows(rows, take_rows(indices, places).flatten(1)).view(*places.shape, count, features)
         gaps = found.sub_(take_rows(queries, places)[:, :, None])
         if power == 2:
             return gaps.square_().sum(-1)
         return gaps.abs_().amax(-1) if power == math.inf else gaps.abs_().pow_(power).sum(-1)
 
-    count = indices.shape[2]
+    count, features = indices.shape[2], rows.shape[2]
     places = torch.arange(queries.shape[1], device=rows.device).expand(len(rows), -1)
-    return by_rows(measure, places, (queries, rows, indices), 4 * count * rows.shape[2], budget)
+    return by_rows(measure, places, (queries, rows, indices), 4 * count * features, budget)
