@@ -109,7 +109,7 @@ def counted(settings: list[str], memory_gb: float, scratch: Path) -> dict[str, A
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("settings", nargs="*", metavar="SETTING", help="as the harnet command takes them")
-    parser.add_argument("--memory-gb", type=float, default=4, help="the default on a GPU with 8 GB free")
+    parser.add_argument("--memory-gb", type=float, default=12, help="the default on a GPU of 24 GB")
     parser.add_argument("--record", type=Path, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.record:

@@ -76,6 +76,10 @@ class Classifier(TrainerSteps):
         """The working memory that one more cell adds to fitting and scoring, beyond its own rows."""
         return 16 * (n_train + n_test) * (n_features + n_classes)
 
+    def passing_bytes(self, n_train: int, n_features: int, n_classes: int) -> int:
+        """The part of ``cell_bytes`` that a GPU holds for only a few cells at a time, whatever the batch."""
+        return 0
+
     def batch_limit(self, device: torch.device) -> int | None:
         """The most cells to fit at once on ``device``."""
         return self.most_cells

@@ -98,6 +98,9 @@ class Blend(Classifier):
         needs = (part.cell_bytes(n_train, n_test, n_features, n_classes) for part in self._parts())
         return sum(needs) + 4 * n_train * n_features
 
+    def passing_bytes(self, n_train: int, n_features: int, n_classes: int) -> int:
+        return sum(part.passing_bytes(n_train, n_features, n_classes) for part in self._parts())
+
 
 def _build(member: object, class_weight: str | None) -> Classifier:
     """Only from a preset and plain settings, since ``member`` may come from a model file."""

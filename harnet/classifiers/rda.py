@@ -234,6 +234,8 @@ class RegularisedDiscriminant(Classifier):
         )
 
     def cell_bytes(self, n_train: int, n_test: int, n_features: int, n_classes: int) -> int:
+        return self.passing_bytes(n_train, n_features, n_classes) + 4 * (n_test + 2 * n_features) * n_classes
+
+    def passing_bytes(self, n_train: int, n_features: int, n_classes: int) -> int:
         width = n_features + min(self.bends, n_features)
-        rows = 8 * n_train * (width + 2 * n_classes) + 4 * n_test * n_classes
-        return rows + 4 * width**2 * (2 * self.folds + 1)
+        return 8 * n_train * (width + 2 * n_classes) + 4 * width**2 * (2 * self.folds + 1)

@@ -142,6 +142,8 @@ class FitQueue:
         n_test = reduced.x_test.shape[1]
         need = leader.cell_bytes(n_train, n_test, width, reduced.train.n_classes) + 8 * n_test * len(members)
         need += sum(measure.cell_bytes(width, len(members)) for measure in (*measures, answerer) if measure)
+        if not reduced.x_test.is_cpu:
+            need -= leader.passing_bytes(n_train, width, reduced.train.n_classes)
         size = min(max(1, compute.memory_bytes // need), leader.batch_limit(reduced.x_test.device) or cells)
         self.waiting = deque(chunk.tolist() for chunk in np.array_split(np.arange(cells), -(-cells // size)))
 

@@ -7,6 +7,9 @@ import harnet
 from benchmarks import gpu_costs
 from benchmarks.card import CARD, pretended_card
 from harnet.ops.neighbours import nearest
+from harnet.reduction.reducer import Reduced
+from harnet.study.candidates import candidate_of
+from harnet.study.fitting import FitQueue
 from tests.problems import blobs
 
 pytest.importorskip("triton")
@@ -92,6 +95,15 @@ def test_a_kernel_matrix_spares_smo_the_features():
             )
         moved.append(counts.moved)
     assert moved[0] < moved[1] / 5
+
+
+def test_a_blends_discriminants_do_not_shrink_the_batch_of_its_network():
+    problems, x, _ = blobs(cells=4, rows=60, features=600)
+    members = [candidate_of("blend", "blend", harnet.make("classifier", "blend"))]
+    with pretended_card():
+        rows = torch.zeros(x.shape[:2], dtype=torch.int64, device=CARD)
+        reduced = Reduced([0, 1, 2, 3], problems.to(CARD), x.to(CARD), rows)
+        assert len(FitQueue(members, reduced, harnet.Compute("cuda", memory_gb=0.1)).waiting) == 1
 
 
 def test_mlp_fits_all_cells_in_the_same_launches():
