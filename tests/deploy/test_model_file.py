@@ -57,7 +57,7 @@ def test_a_cut_or_flipped_file_is_refused(file):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda d: d.update(format=4), "format 4, which is newer.*Upgrade"),
+        (lambda d: d.update(format=5), "format 5, which is newer.*Upgrade"),
         (lambda d: d["model"]["classifier"].update(_component_="fractions.Fraction"), "does not have"),
         (lambda d: d["model"]["classifier"].update(_component_="EstimatorClassifier"), "does not have"),
         (lambda d: d["model"]["classifier"]["settings"].update(future=1), "upgrade harnet"),

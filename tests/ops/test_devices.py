@@ -1,4 +1,4 @@
-"""What GPUs need of the tensor path, on a pretended card."""
+"""What GPUs need of the tensor path, on the mock one."""
 
 import pytest
 import torch

@@ -21,7 +21,8 @@ from harnet.report.wording import percent, plain
 from harnet.study.results import load_results
 from tests.report.studies import AWKWARD, add_projection, results_of, unit_combinations, write_run
 
-pytestmark = pytest.mark.filterwarnings("error")
+# A machine may lack a font for the awkward names.
+pytestmark = pytest.mark.filterwarnings("error", "ignore:No installed font has")
 
 
 class Page(HTMLParser):

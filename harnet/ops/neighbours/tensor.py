@@ -24,7 +24,7 @@ def run(
     rows: Tensor, counts: Tensor, queries: Tensor, k: int, power: float, budget: int
 ) -> tuple[Tensor, Tensor]:
     rows, queries, real = rows.contiguous(), queries.contiguous(), before(counts, rows.shape[1])
-    if power != 2 or rows.shape[1] <= k + SPARE:
+    if power != 2 or rows.shape[1] <= k + SPARE or rows.device.type == "mps":  # whose topk errs
         indices = _among_all(rows, real, queries, k, power, budget)
         return _measure(rows, queries, indices, power, budget), indices
     squares, indices, settled = _by_products(rows, real, queries, k, budget)
