@@ -59,9 +59,7 @@ def checks(data: harnet.Dataset, networks: bool) -> Iterator[tuple[str, Check]]:
 
     def study(settings: dict[str, Any], compute: harnet.Compute) -> np.ndarray:
         with patch("harnet.classifiers.rda.sharing_pays", return_value=True):  # even for so few rows
-            results = harnet.compare(
-                data, **{"classifiers": "lda"} | settings, compute=compute, progress=False
-            )
+            results = harnet.compare(data, **settings, compute=compute, progress=False)
         if failures := [own for own in results.cells["status"] if own.startswith("failed")]:
             raise RuntimeError(failures[0])
         return np.stack(results.confusion)
@@ -77,7 +75,7 @@ def checks(data: harnet.Dataset, networks: bool) -> Iterator[tuple[str, Check]]:
             least = LEAST_AFTER_DESCENT if descends else LEAST_AGREEMENT
             yield f"classifier={name}", (partial(study, {"classifiers": classifier}), _same_counts, least)
     for name, settings in STUDIES.items():
-        yield name, (partial(study, settings), _same_counts, LEAST_AGREEMENT)
+        yield name, (partial(study, {"classifiers": "lda"} | settings), _same_counts, LEAST_AGREEMENT)
 
 
 def _close_values(expected: np.ndarray, found: np.ndarray) -> float:

@@ -38,8 +38,9 @@ def _lapack(name: str, arguments: int) -> Callable[..., None]:
 
 def _inverse(matrix: np.ndarray, target: np.ndarray, share: float) -> Callable[[np.ndarray], np.ndarray]:
     """Shrink and factor ``matrix`` in place. The result multiplies rows by the inverse."""
-    for start in range(0, len(matrix), tensor.PANEL):
-        matrix[start : start + tensor.PANEL, start:] *= 1 - share
+    with np.errstate(invalid="ignore"):  # Anything may lie below the diagonal.
+        for start in range(0, len(matrix), tensor.PANEL):
+            matrix[start : start + tensor.PANEL, start:] *= 1 - share
     matrix.ravel()[:: len(matrix) + 1] += share * target
     size, failed = ctypes.byref(ctypes.c_int(len(matrix))), ctypes.c_int()
     # LAPACK reads by columns, so to it the upper triangle is the lower one.
