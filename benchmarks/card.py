@@ -136,16 +136,14 @@ class _Placement(TorchFunctionMode):
         return result
 
 
-def _stand_in(operation: str, real: Callable[..., Any], answered: bool, *arguments: Any, **named: Any) -> Any:
+def _stand_in(operation: str, real: Callable[..., Any], answered: bool, *arguments: Any) -> Any:
     """Count a Triton back end's own host code, whose kernel is not run; the CPU then answers."""
-    result = real(*arguments, **named)
+    result = real(*arguments)
     if not answered:
         return result
     with torch._C.DisableTorchFunction():
         backend = "cpu" if "cpu" in dispatch.backends(operation) else dispatch.REFERENCE
-        return tree_map_only(
-            Tensor, _placed, import_module(f"{operation}.{backend}").run(*arguments, **named)
-        )
+        return tree_map_only(Tensor, _placed, import_module(f"{operation}.{backend}").run(*arguments))
 
 
 @contextmanager

@@ -216,11 +216,8 @@ class NeuralNetwork(Classifier):
             self.weights.copy_(self.resumed["weights"])
             self.curves = dict(zip(names, torch.from_numpy(curves[..., :first]), strict=True))
             guessing, counts, validated = guessing[cells], counts[cells], validated[cells]
-            best, sample, held = (
-                best.new_tensor(errors),
-                sample[index := index.new_tensor(cells)],
-                held.take(index),
-            )
+            best, index = best.new_tensor(errors), index.new_tensor(cells)
+            sample, held = sample[index], held.take(index)
         has_held, weights = held.counts > 0, self.weights[index]
         for epoch in range(first, self.max_epochs):
             trained = optimiser.epoch()
@@ -230,7 +227,7 @@ class NeuralNetwork(Classifier):
             curves[-1, cells, epoch] = (outputs.argmax(-1).cpu().numpy() == truth[cells]).mean(1)
             if self.validation:
                 judged = optimiser.error_on(held, weights).where(has_held, trained)
-                watched = np.where(validated, judged.cpu().numpy(), error)
+                watched = judged.cpu().numpy()
                 curves[1, cells, epoch] = np.where(validated, watched, np.nan)
                 weights, best = weights.where((judged < best)[:, None], earlier), best.fmin(judged)
             self.weights[index] = weights

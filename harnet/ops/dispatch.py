@@ -87,11 +87,11 @@ def describe(error: Exception) -> str:
     return f"{type(error).__name__}: {' '.join(str(error).split())}"[:LONGEST_REASON]
 
 
-def _guarded(operation: str, device: torch.device, *arguments: Any, **named: Any) -> Any:
+def _guarded(operation: str, device: torch.device, *arguments: Any) -> Any:
     reason = fault(operation, device)
     if reason is None:
         try:
-            return import_module(f"{operation}.gpu").run(*arguments, **named)
+            return import_module(f"{operation}.gpu").run(*arguments)
         except OutOfReachError as error:
             reason = str(error)
         except Exception as error:  # Other sizes compile other code than the check did.
@@ -99,7 +99,7 @@ def _guarded(operation: str, device: torch.device, *arguments: Any, **named: Any
                 raise
             reason = describe(error)
     _announce(operation.rpartition(".")[2], device, reason)
-    return import_module(f"{operation}.{REFERENCE}").run(*arguments, **named)
+    return import_module(f"{operation}.{REFERENCE}").run(*arguments)
 
 
 @cache

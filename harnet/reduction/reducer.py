@@ -119,9 +119,10 @@ class Reducer:
         if self.store and all(
             own.matrix is None and bool((own.columns.diff() > 0).all()) for own in transforms
         ):
+            splits = {rows: (rows.train.tobytes(), n_train) for rows in {cell.rows for cell in cells}}
             for cell, own, index in zip(cells, transforms, safe_rows, strict=True):
-                split, whole = (cell.rows.train.tobytes(), n_train), partial(self._whole, own, index)
-                problems.origins.append(Origin(self.store, split, whole, own.columns))
+                whole = partial(self._whole, own, index)
+                problems.origins.append(Origin(self.store, splits[cell.rows], whole, own.columns))
         return Reduced(positions, problems, x_test, test_rows)
 
     def _whole(self, transform: Transform, index: Tensor) -> Tensor:

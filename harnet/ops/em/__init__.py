@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
 
 import torch
 from torch import Tensor
@@ -53,15 +52,17 @@ class MixtureFit:
         self.iterations, self._n_classes = 0, n_classes
         self._pieces: list[tuple[Mixtures, Tensor, Tensor]] = []
         self._running: list[Iterator[None]] = []
+
+        def step(tiles: ClassTiles, shares: Tensor) -> tuple[Mixtures, Tensor, Tensor]:
+            return run(tiles, shares, ridge, budget)
+
         for cells in slices(len(x), 8 * copies * x[0].numel(), budget):
             tiles = tile_by_class(x[cells], y[cells], weight[cells], n_classes, wide=True)
             if components == 1:
                 mixtures = maximise(tiles, tiles.used[:, None], ridge)
             else:
-                mixtures, shares, likelihood = run(
-                    tiles, k_means(tiles, components, seeds[cells]), ridge, budget
-                )
-                step, history = partial(run, ridge=ridge, budget=budget), self.history[cells].flatten(0, 1)
+                mixtures, shares, likelihood = step(tiles, k_means(tiles, components, seeds[cells]))
+                history = self.history[cells].flatten(0, 1)
                 self._running.append(_iterate(step, tiles, mixtures, shares, likelihood, history, tolerance))
             self._pieces.append((mixtures, tiles.mean[:, None], _varying(tiles, n_classes)))
 
